@@ -86,7 +86,7 @@ def plan_bilateral(record: ModelRecord, request: Request, ledger: Ledger) -> Pla
             known = _public_flows(places, inputs, provenance) if history is None else history
             plugin = AgeResiduals(flows, past.residual_fit(plain, known["flow"]))
         if others.models:
-            plugin = Together([plugin, *others.models])
+            plugin = Together([plugin, *others.models], later_places=others.places)
         if stock is not None:
             plugin = ByBirthplace(plugin, stock)
         return Built(plugin, provenance)

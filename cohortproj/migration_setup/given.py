@@ -25,6 +25,7 @@ class GivenModels:
     """Plug-ins, to be run in turn, and what the result must say of their places."""
 
     models: list[MigrationModel] = field(default_factory=list)
+    places: list[str] = field(default_factory=list)
     # Arrivals and departures are made up to give a net figure.
     net_only: list[str] = field(default_factory=list)
     # Migrants are counted by their age at the move, not at the period's end.
@@ -35,6 +36,7 @@ class GivenModels:
 
     def add(self, model: Given | Forecast) -> None:
         self.models.append(model)
+        self.places += model.places
         if model.ages_at_move:
             self.ages_at_move += model.places
 

@@ -7,6 +7,7 @@ ends one: HDF5 then refuses to read a chunk that has been damaged.
 import struct
 from collections.abc import Iterable, Iterator
 
+import numba
 import numpy as np
 from isal import isal_zlib
 
@@ -39,16 +40,25 @@ def shuffled(values: np.ndarray, *, smallest: bool) -> bytes:
     >>> zlib.decompress(shuffled(np.array([1, 2], "<i2"), smallest=True)).hex(" ")
     '01 02 00 00'
     """
-    words = values.ravel().view(f"<u{values.itemsize}")
-    planes = np.empty((values.itemsize, len(words)), np.uint8)
-    for byte, plane in enumerate(planes):  # quicker than a transposed copy
-        np.copyto(plane, words >> 8 * byte if byte else words, casting="unsafe")
-    noisy = not smallest and values.dtype.kind == "i" and np.mean(values > 0) > _DENSE
+    planes, positive = _planes(values.ravel().view(f"<i{values.itemsize}"))
+    noisy = not smallest and values.dtype.kind == "i" and positive > _DENSE * values.size
     blocks = list(_stored(planes[0])) if noisy else []
     packer = isal_zlib.compressobj(2 if smallest else 1, wbits=-isal_zlib.MAX_WBITS)
     for plane in planes[int(noisy) :]:
         blocks += packer.compress(plane), packer.flush(isal_zlib.Z_FULL_FLUSH)
     return _stream(blocks, planes)
+
+
+@numba.njit(cache=True, nogil=True)
+def _planes(words: np.ndarray) -> tuple[np.ndarray, int]:
+    """The words' bytes by their position in the word, and how many words are above zero."""
+    planes, positive = np.empty((words.itemsize, len(words)), np.uint8), 0
+    for byte in range(words.itemsize):
+        for i in range(len(words)):
+            planes[byte, i] = words[i] >> 8 * byte
+    for i in range(len(words)):
+        positive += words[i] > 0
+    return planes, positive
 
 
 def _stored(raw: np.ndarray) -> Iterator[bytes | memoryview]:

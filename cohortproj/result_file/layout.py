@@ -6,7 +6,7 @@ block's chunks alone, and a reader who wants one country touches few of them.
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +16,6 @@ from migration.errors import ModelError
 from migration.protocol import Extra
 
 from ..engine.inputs import Inputs
-from . import chunks
 
 # What a block's outputs may take in memory, and what a chunk should hold.
 _BLOCK_BYTES = 96e6
@@ -24,9 +23,7 @@ _MOST_IN_BLOCK = 125
 _CHUNK_BYTES = 256e3
 _MOST_TILES_A_SIDE = 20
 _PLACE_DIMS = ("location", "origin", "destination", "birthplace")
-# In a compact result, the values of large variables keep this many of their 23 binary digits. That
-# moves none by more than 0.006%. Totals keep all, since users take differences of them.
-_COMPACT_BITS = 13
+# A compact result rounds the large variables, which have one of these axes.
 _AGE_DIMS = {"age", "mother_age", "life_table_age", "birthplace"}
 # At full precision, the digits of these are too random to be worth compressing.
 _PLAIN = ("population", "mortality_rate", "fertility_rate", "births", "deaths", "tfr", "e0")
@@ -43,7 +40,7 @@ class Variable:
     dtype: np.dtype
     units: str
     compressed: bool
-    bits: int | None = None  # the binary digits that are kept, if not all
+    rounded: bool
 
     @property
     def nbytes(self) -> int:
@@ -68,7 +65,7 @@ class Layout:
         keep: Sequence[str] | None = None,
         compact: bool = False,
     ) -> None:
-        self._compact = compact
+        self.compact = compact
         everywhere = inputs.population["location"].values.tolist()
         self.labels: dict[str, Sequence[Any]] = {
             "trajectory": range(trajectories),
@@ -97,7 +94,7 @@ class Layout:
         self.variables = [_chunked(variable, self.block) for variable in whole]
         # A tile of flows of which none is kept is not written, and reads as the fill value.
         self.tiles = {
-            v.name: [tile for tile in v.tiles() if not np.all(self._dropped(v, tile))]
+            v.name: [t for t in v.tiles() if (gone := self.dropped(v, t)) is None or not gone.all()]
             for v in self.variables
         }
 
@@ -110,43 +107,13 @@ class Layout:
         everyone = range(len(self.labels["trajectory"]))
         return [everyone[start : start + self.block] for start in everyone[:: self.block][::-1]]
 
-    def encode(self, periods: Iterable[Mapping[str, Extra]], count: int) -> list[Any]:
-        """All chunks of a block of ``count`` trajectories, in the order of the variables."""
-        arrays = {v.name: np.empty((count, *v.shape[1:]), v.dtype) for v in self.variables}
-        for period, outputs in enumerate(periods):
-            if outputs.keys() != arrays.keys():
-                raise ModelError("A migration model must give the same outputs in every period.")
-            for variable in self.variables:
-                extra, array = outputs[variable.name], arrays[variable.name]
-                is_stock = variable.dims[1] == "year"
-                if is_stock and period == 0:
-                    array[:, 0] = self._reported(variable, extra.at_start)
-                array[:, period + is_stock] = self._reported(variable, extra.values)
-        return [chunk for v in self.variables for chunk in self._chunks(v, arrays.pop(v.name))]
-
-    def _chunks(self, variable: Variable, values: np.ndarray) -> Iterator[bytes]:
-        for tile in self.tiles[variable.name]:
-            part = values[:, *tile]
-            if (dropped := self._dropped(variable, tile)) is not False:
-                part = np.where(dropped, NOT_KEPT, part)
-            # Chunks at an edge are stored whole.
-            whole = (np.empty if part.shape == variable.chunk else np.zeros)(
-                variable.chunk, variable.dtype
-            )
-            whole[*map(slice, part.shape)] = part
-            if variable.bits:
-                _round(whole, variable.bits)
-            if variable.compressed:
-                yield chunks.shuffled(whole, smallest=self._compact)
-            else:
-                yield chunks.plain(whole)
-
-    def _dropped(self, variable: Variable, tile: tuple[slice, ...]) -> np.ndarray | bool:
+    def dropped(self, variable: Variable, tile: tuple[slice, ...]) -> np.ndarray | None:
+        """By origin and destination, which flows of a tile are not kept; None if all is kept."""
         if variable.name != "flow" or self.dropped_flows is None:
-            return False
+            return None
         return self.dropped_flows[tile[-2:]]
 
-    def _reported(self, variable: Variable, values: Any) -> np.ndarray:
+    def reported(self, variable: Variable, values: Any) -> np.ndarray:
         """``values`` for the places that are kept, with the oldest ages in one open group."""
         if not np.can_cast(values.dtype, variable.dtype, "same_kind"):
             raise ModelError(f"A migration model must give {variable.name} one type throughout.")
@@ -170,31 +137,19 @@ class Layout:
         dtype = extra.values.dtype
         if dtype.kind in "bu":  # unsigned types could not hold the mark of a flow not kept
             dtype = np.promote_types(dtype, np.int8)
-        bits = None
-        if self._compact and dtype.kind == "f":
-            dtype, bits = np.dtype(np.float32), _COMPACT_BITS if _AGE_DIMS & set(dims) else None
-        compressed = self._compact or name not in _PLAIN
-        variable = Variable(name, dims, shape, shape, dtype, extra.units, compressed, bits)
+        rounded = False
+        if self.compact and dtype.kind == "f":
+            dtype, rounded = np.dtype(np.float32), not _AGE_DIMS.isdisjoint(dims)
+        compressed = self.compact or name not in _PLAIN
+        variable = Variable(name, dims, shape, shape, dtype, extra.units, compressed, rounded)
         if extra.values.ndim != len(dims) - 1 or (
-            self._reported(variable, extra.values).shape[1:] != shape[2:]
+            self.reported(variable, extra.values).shape[1:] != shape[2:]
         ):
             raise ModelError(
                 f"The output {name} has the shape {extra.values.shape}, which does not fit its "
                 f"axes: trajectory, {', '.join(extra.dims)}."
             )
         return variable
-
-
-def _round(values: np.ndarray, bits: int) -> None:
-    """Round single-precision numbers in place, so that their last binary digits are zeros.
-
-    >>> values = np.array([1.0, 1.1, 1.2, -1.4], np.float32)
-    >>> _round(values, bits=2); values
-    array([ 1.  ,  1.  ,  1.25, -1.5 ], dtype=float32)
-    """
-    dropped, digits = 23 - bits, values.view(np.uint32)
-    digits += 1 << (dropped - 1)
-    digits &= ~np.uint32((1 << dropped) - 1)
 
 
 def _chunked(variable: Variable, block: int) -> Variable:

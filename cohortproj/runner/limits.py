@@ -35,7 +35,9 @@ def check_inputs(
 
 
 def check_layout(layout: Layout, path: Path, workers: int, *, in_memory: bool) -> None:
-    size = sum(v.nbytes * _PACKED[v.dtype.kind] * (0.7 if v.bits else 1) for v in layout.variables)
+    size = sum(
+        v.nbytes * _PACKED[v.dtype.kind] * (0.7 if v.rounded else 1) for v in layout.variables
+    )
     check_room(path, size, "The result would take about", _REDUCE)
     need = 2 * (workers + 1) * layout.block * layout.bytes_per_trajectory
     remedy = "Use fewer workers, fewer places or an earlier end."

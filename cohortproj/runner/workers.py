@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from fertility_mortality_io.errors import InputError
 
 from ..engine.projection import Projection
+from ..result_file.encoding import encode
 from ..result_file.layout import Layout
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ class Job:
 
 def run_block(job: Job, block: range) -> list[Any]:
     """The encoded chunks of one block of trajectories."""
-    return job.layout.encode(job.projection.periods(block), len(block))
+    return encode(job.layout, job.projection.periods(block), len(block))
 
 
 @dataclass(frozen=True)

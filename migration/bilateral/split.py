@@ -171,14 +171,9 @@ def _leave_by_part(
 ) -> None:
     """Fill ``leaving`` with what the corridors ask of each part, as far as there is room."""
     mix, wanted, asked, space = work[0], work[1], work[2, :3], work[3]
-    children = women = men = 0.0
-    for d in range(parts.shape[1]):
-        children += parts[_CHILDREN, d]
-        women += parts[_WOMEN, d]
-        men += parts[_MEN, d]
-    wanted[_CHILDREN], wanted[_WOMEN], wanted[_MEN] = children, women, men
     space[_CHILDREN], space[_WOMEN], space[_MEN] = _by_part(room, young)
     for g in range(3):
+        wanted[g] = total(parts[g])
         # The small addition opens a part that no corridor asks for to those who fit nowhere else.
         asked[g] = wanted[g] + 1e-12 * mix[g]
     spread_row(movers, asked, space, leaving)

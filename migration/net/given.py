@@ -1,14 +1,14 @@
 """Plug-ins for migration that is known in advance."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from ..age_schedule import WELCH_RAFTERY, AgeSchedule
 from ..cells import placed
-from ..protocol import Extra, Floats, Frame, MigrationModel, Moves
+from ..protocol import Extra, Floats, Frame, Moves
 from .ages import arrivals_by_age, departures_by_age
 
 
@@ -146,36 +146,3 @@ class Given:
 def _sum_like(people: Floats, figures: Floats) -> Floats:
     totals = tuple(axis for axis in (2, 3) if figures.shape[axis] == 1)
     return people.sum(axis=totals, keepdims=True)
-
-
-@dataclass(frozen=True)
-class Together:
-    """Several plug-ins in turn, each on the survivors that the earlier ones left behind.
-
-    At most one may have flows. Extras of the same name are added up.
-    """
-
-    models: Sequence[MigrationModel]
-
-    def start(self, frame: Frame) -> list[object]:
-        return [model.start(frame) for model in self.models]
-
-    def step(self, state: list[object], year: int, population: Floats, survivors: Floats) -> Moves:
-        total = self.models[0].step(state[0], year, population, survivors)
-        for model, own in zip(self.models[1:], state[1:], strict=True):
-            left = survivors - total.departures
-            moves = model.step(own, year, population, np.maximum(left, 0, out=left))
-            extras = dict(total.extras)
-            for name, extra in moves.extras.items():
-                earlier = extras[name].values if name in extras else 0
-                extras[name] = replace(extra, values=extra.values + earlier)
-            with_flows = moves if total.flows is None else total
-            total = Moves(
-                total.arrivals + moves.arrivals,
-                total.departures + moves.departures,
-                with_flows.flows,
-                with_flows.flow_locations,
-                extras,
-                [*total.ages_at_move, *moves.ages_at_move],
-            )
-        return total
