@@ -90,7 +90,7 @@ def rounding_of(result: xr.Dataset, name: str = "population") -> float:
     """The relative difference that the precision of a stored variable can explain."""
     if name not in result or result[name].dtype != np.float32:
         return 1e-9
-    # A compact result keeps 13 binary digits of the variables by age.
+    # A compact result moves the variables by age up or down, by at most 2^-14 each way.
     return 2.0**-13 if any(str(dim).endswith("age") for dim in result[name].dims) else 1e-6
 
 

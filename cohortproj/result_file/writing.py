@@ -31,8 +31,7 @@ from .layout import NOT_KEPT, Layout
 from .opening import FORMAT
 
 
-def checksum(chunks: Sequence[Any]) -> int:
-    value = 0
+def checksum(chunks: Sequence[Any], value: int = 0) -> int:
     for chunk in chunks:
         value = isal_zlib.crc32(chunk, value)
     return value
@@ -50,6 +49,7 @@ class Writer:
         self._folder = partial_folder(path)
         self.attempt = netcdf_path(self._folder / f"{uuid.uuid4().hex[:12]}.attempt")
         self._file: h5py.File | None = None
+        self._datasets: dict[str, h5py.h5d.DatasetID] = {}
 
     def recorded(self) -> dict[int, dict[str, Any]]:
         """The records of this run's finished blocks, by first trajectory."""
@@ -103,16 +103,18 @@ class Writer:
                     ).setncatts(describe(v.name) | {"units": v.units})
             # netCDF4 cannot store chunks that the workers have already compressed; h5py can.
             self._file = h5py.File(self.attempt, "r+")
+            self._datasets = {v.name: self._file[v.name].id for v in self._layout.variables}
 
     def write(self, first: int, chunks: Sequence[Any]) -> None:
         assert self._file is not None
-        spans, remaining = [], iter(chunks)
+        spans, remaining, so_far = [], iter(chunks), 0
         with self._reporting_full_disk():
             for variable in self._layout.variables:
-                dataset = self._file[variable.name].id
+                dataset = self._datasets[variable.name]
                 for tile in self._layout.tiles[variable.name]:
-                    corner = (first, *(side.start for side in tile))
-                    dataset.write_direct_chunk(corner, next(remaining))
+                    corner, chunk = (first, *(side.start for side in tile)), next(remaining)
+                    so_far = checksum([chunk], so_far)  # now, so that it is read from memory once
+                    dataset.write_direct_chunk(corner, chunk)
                     stored = dataset.get_chunk_info_by_coord(corner)
                     spans.append((stored.byte_offset, stored.size))
             self._file.flush()
@@ -120,7 +122,7 @@ class Writer:
                 "key": self._key,
                 "first": first,
                 "file": self.attempt.name,
-                "checksum": checksum(chunks),
+                "checksum": so_far,
                 "spans": spans,
             }
             with whole_file(self._folder / f"block-{first}.json") as temporary:

@@ -5,12 +5,16 @@ The constants were fitted to the errors of a naive path over 5 to 40 years, in t
 for 1950-2015; ``benchmarks/net_variation.py`` scores them.
 """
 
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numba
 import numpy as np
+from numpy.typing import NDArray
 
 from ..age_schedule import AgeSchedule
+from ..noise import normal, random_bits
 from ..protocol import Floats, Frame, MigrationModel, Moves
 from ..streams import Streams
 from .ages import change_net, with_sexes
@@ -41,11 +45,25 @@ def error_scales(past: Past, sizes: Floats) -> Floats:
 def sample_errors(streams: Streams, places: Sequence[str], years: int) -> Floats:
     """At a scale of one, by trajectory, place and year. Each place has a stream of its own."""
     factor = np.linalg.cholesky(_SHAPE.covariance(np.arange(years)))
-    errors = np.empty((len(streams), len(places), years))
-    for column, place in enumerate(places):
-        for row, generator in enumerate(streams.generators(f"net migration of {place}")):
-            times = min(np.sqrt(_DF / generator.chisquare(_DF)), _MOST_TIMES)
-            errors[row, column] = times * (factor @ generator.standard_normal(years))
+    keys = [one.bit_generator.random_raw() for one in streams.generators("net migration")]
+    names = [zlib.crc32(place.encode()) for place in places]
+    return _errors(np.array(keys, np.uint64), np.array(names, np.int64), factor.T.copy())
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _errors(keys: NDArray[np.uint64], names: NDArray[np.int64], effects: Floats) -> Floats:
+    """``effects`` are those of each year's shock on every year."""
+    errors = np.zeros((len(keys), len(names), len(effects)))
+    for t in range(len(keys)):
+        for place in range(len(names)):
+            key, chi_square = random_bits(keys[t], names[place]), 0.0
+            for k in range(_DF):
+                chi_square += normal(random_bits(key, k), 0) ** 2
+            times = min(np.sqrt(_DF / chi_square), _MOST_TIMES)
+            for year in range(len(effects)):
+                shock = times * normal(random_bits(key, _DF + year), 0)
+                for later in range(len(effects)):
+                    errors[t, place, later] += shock * effects[year, later]
     return errors
 
 

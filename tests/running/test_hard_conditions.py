@@ -54,6 +54,8 @@ def test_a_compact_result_is_within_a_ten_thousandth(run_file, tmp_path):
         xr.testing.assert_allclose(small, whole, rtol=6.2e-5, atol=1e-30)
         np.testing.assert_array_equal(small["flow"], whole["flow"])
         assert small["population"].dtype == np.float32
+        totals = [one["population"].astype(float).sum("age") for one in (small, whole)]
+        np.testing.assert_allclose(*totals, rtol=2e-7)
         tables = [cohortproj.summary(one, "Caskara").table["median"] for one in (small, whole)]
         np.testing.assert_allclose(*tables, rtol=2e-4)
     assert (tmp_path / "small.nc").stat().st_size < 0.55 * (tmp_path / "whole.nc").stat().st_size

@@ -7,10 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from migration import noise
 from migration.age_schedule import WELCH_RAFTERY
 from migration.catalogue import fit_flows, flow_model
 from migration.flow_model import Origins
-from migration.models.turnover import equations, kernel, noise
+from migration.models.turnover import equations, kernel
 from migration.models.turnover.ages import mobility, retirement_tilt
 from migration.models.turnover.curves import KNOTS, LEVELS, NORMAL_SCORES
 from migration.models.turnover.law import law_of

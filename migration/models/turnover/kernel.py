@@ -1,7 +1,8 @@
 """One period's flows for a block of trajectories: the tiles' draws, with caps and openings.
 
 Numba renews its cache of a function only when that function's own file changes. After editing
-``lanes``, ``tiles``, ``noise``, ``steering`` or ``prefetch``, delete this folder's ``__pycache__``.
+a file that it inlines (``lanes``, ``tiles``, ``steering``, ``migration.noise``,
+``migration.prefetch``), delete this folder's ``__pycache__``.
 """
 
 from typing import NamedTuple
@@ -11,10 +12,10 @@ import numpy as np
 from numpy import float32
 from numpy.typing import NDArray
 
+from ...noise import normal, random_bits
 from ...prefetch import prefetch
 from ...protocol import Floats
 from .lanes import GAINED, GROWTH, LOST, Period, draw_tile, remember
-from .noise import normal, random_bits
 from .shocks import LEVEL_SHOCK, PERIOD, TURNOVER_SHOCK, ScoreWeights
 from .steering import steer
 from .terms import BACK, MOVING, THERE

@@ -14,8 +14,8 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 from numpy import float32
 from numpy.typing import NDArray
 
+from ...noise import normal, random_bits
 from .curves import KNOTS, MEDIAN
-from .noise import normal, random_bits
 from .shocks import NET_KNOTS, NET_SHOCK, SCALE_SHOCK, TURNOVER_SHOCK, WIDEST, ScoreWeights
 from .terms import BACK, MOVING, SUDDEN, THERE, TURNOVER
 from .tiles import (

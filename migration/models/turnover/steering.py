@@ -10,8 +10,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from ...noise import random_bits, uniform
 from ...protocol import Floats
-from .noise import random_bits, uniform
 from .terms import BACK, THERE
 from .tiles import LANES, MOST_MOVERS, NEW_SURPLUS, Records
 

@@ -1,7 +1,8 @@
 """Counter-based random numbers: each is a hash of a trajectory's key and of what it is for.
 
 So a redraw or a scenario in one place leaves the noise of all the others as it was, and many
-numbers can be made at once with vector instructions.
+numbers can be made at once with vector instructions. These functions are compiled into their
+callers, so after editing them delete the ``__pycache__`` of ``net`` and of ``models/turnover``.
 """
 
 import numba
