@@ -2,8 +2,8 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -18,16 +18,17 @@ from .absent import settle_absent
 from .arrays import from_array
 from .assembly import assemble
 from .axes import Labeller
-from .cells import Cells, Key, check_cells, from_sheet
+from .cells import Cells, Key, from_sheet
 from .files import open_file
 from .grid import Grid, from_frame, stack
 from .header import find_header
 from .hints import Dimension, Hints
-from .labels import parse_sex, sex_named, spacing
+from .joining import Part, join
+from .labels import parse_sex, sex_named
 from .nesting import without_sums
 from .places import to_iso3
 from .quantities import Request, quantity_named, squeeze
-from .table import Log, Table, View, name_cells
+from .table import Log, Table, View
 from .units import check_scale, check_values, convert, doubt_regional_units
 
 Source: TypeAlias = (
@@ -35,20 +36,7 @@ Source: TypeAlias = (
     " | Sequence[Source] | np.ndarray | Mapping[str, Source]"
 )
 
-# What tables must share in order to be joined.
-_ALIKE: dict[str, Callable[[Table], list[Any]]] = {
-    "dimensions": lambda table: sorted(map(str, table.values.dims)),
-    "units": lambda table: [table.units],
-    "ages": lambda table: list(table.values.indexes.get("age", [])),
-}
 _ORDER = ("trajectory", "year", "period", "location", "origin", "destination", "sex", "age")
-
-
-@dataclass(frozen=True)
-class _Part:
-    table: Table
-    listed: xr.DataArray
-    declared: bool  # whether anything stated the units
 
 
 def read_table(
@@ -103,7 +91,7 @@ def read_table(
     request = Request(quantity_named(quantity), hints, countries, step, sum_over)
     parts = _read_all(source, request)
     log = Log(", ".join(dict.fromkeys(part.table.source for part in parts)))
-    whole = _combine(parts, log)
+    whole = join(parts, log)
     table, kind = whole.table, request.quantity
     values = table.values
     if kind.name == "flow":
@@ -143,7 +131,7 @@ def _hinted(request: Request, **hints: object) -> Request:
     return replace(request, hints=_as_hints(dict(request.hints) | hints))
 
 
-def _read_all(source: Any, request: Request) -> list[_Part]:
+def _read_all(source: Any, request: Request) -> list[Part]:
     if isinstance(source, np.ndarray) and source.dtype.kind in "UO":  # of paths
         source = source.tolist()
     if isinstance(source, xr.Dataset) or not isinstance(source, Mapping | list | tuple):
@@ -171,7 +159,7 @@ def _read_all(source: Any, request: Request) -> list[_Part]:
     return parts
 
 
-def _read_one(source: object, request: Request) -> list[_Part]:
+def _read_one(source: object, request: Request) -> list[Part]:
     quantity, hints = request.quantity, request.hints
     if hints.sum and not quantity.is_count:
         raise InputError(f"`sum` adds up counts, which {quantity.words} is not. Use `filter`.")
@@ -203,11 +191,11 @@ def _read_one(source: object, request: Request) -> list[_Part]:
     return [replace(part, table=replace(part.table, checksums=checksums)) for part in parts]
 
 
-def _read_sheets(grids: dict[str, Grid], request: Request, log: Log) -> list[_Part]:
+def _read_sheets(grids: dict[str, Grid], request: Request, log: Log) -> list[Part]:
     """The sheets that the user named or that plainly belong together, or the one that reads."""
     quantity, hints = request.quantity, request.hints
 
-    def read(names: list[str], request: Request = request) -> _Part:
+    def read(names: list[str], request: Request = request) -> Part:
         own = log
         if len(grids) > 1 or (hints.sheet and names[0] and hints.sex):
             source = f"{log.source}, sheet {listing(names, 2)}"
@@ -269,7 +257,7 @@ def _with_stated_labels(cells: Cells, request: Request, log: Log) -> Cells:
     return replace(cells, keys=cells.keys | keys)
 
 
-def _to_part(cells: Cells, request: Request, log: Log) -> _Part:
+def _to_part(cells: Cells, request: Request, log: Log) -> Part:
     quantity, hints = request.quantity, request.hints
     if hints.year and "year" in cells.keys:
         hints = hints.model_copy(update={"filter": hints.filter | {"year": [hints.year]}})
@@ -309,7 +297,7 @@ def _to_part(cells: Cells, request: Request, log: Log) -> _Part:
         by_age=rows,
         view=log.view,
     )
-    return _Part(table, data["listed"], units is not None)
+    return Part(table, data["listed"], units is not None)
 
 
 def _fit_dimensions(data: xr.Dataset, request: Request, log: Log) -> xr.Dataset:
@@ -346,75 +334,6 @@ def _fit_dimensions(data: xr.Dataset, request: Request, log: Log) -> xr.Dataset:
         log.note(f"spread the {quantity.words} of ages 10-14 evenly over them.")
     is_period = "year" in data.dims and not quantity.is_dated
     return data.rename(year="period") if is_period else data
-
-
-def _combine(parts: list[_Part], log: Log) -> _Part:
-    if len(parts) == 1:
-        return parts[0]
-    tables = [part.table for part in parts]
-    first = tables[0]
-    for table in tables[1:]:
-        for what, get in _ALIKE.items():
-            one, other = get(first), get(table)
-            if one != other and (what != "ages" or "origin" not in first.values.dims):
-                odd = [label for label in (*one, *other) if (label in one) != (label in other)]
-                log.problem(f"{first.source} and {table.source} differ in {what}: {listing(odd)}.")
-    log.raise_problems()
-    axes = {}
-    for dimension in map(str, first.values.dims):
-        labels = list(dict.fromkeys(label for t in tables for label in t.values.indexes[dimension]))
-        is_place = dimension in ("location", "origin", "destination")
-        axes[dimension] = labels if is_place else sorted(labels)
-    check_cells({dimension: len(labels) for dimension, labels in axes.items()}, log)
-    values = xr.DataArray(np.full([len(a) for a in axes.values()], np.nan), axes, list(axes))
-    listed = xr.zeros_like(values, bool)
-    for part in parts:
-        new = part.table.values.transpose(*axes)
-        region = {dimension: new.indexes[dimension] for dimension in axes}
-        old = values.loc[region]
-        if (clash := old.notnull() & new.notnull() & (old != new)).any():
-            cause = f"{part.table.source} contradicts an earlier file at {name_cells(clash)}"
-            raise log.error(f"{cause}. For sexes, write {{female = ..., male = ...}}.")
-        values.loc[region] = new.fillna(old).values
-        listed.loc[region] = (listed.loc[region] | part.listed).values
-    steps = {table.step for table in tables} - {None}
-    if len(steps) > 1:
-        raise log.error(f"their periods differ in length: {listing(steps)} years.")
-    table = replace(
-        first,
-        values=values,
-        source=log.source,
-        step=steps.pop() if steps else spacing(axes.get("period") or axes.get("year") or [0]),
-        names={code: name for table in tables for code, name in table.names.items()},
-        notes=_said_once(tables),
-        checksums=_all_checksums(tables),
-        by_age=_joined_rows([table.by_age for table in tables if table.by_age is not None]),
-    )
-    return _Part(table, listed, all(part.declared for part in parts))
-
-
-def _joined_rows(frames: list[pd.DataFrame]) -> pd.DataFrame | None:
-    if not frames:
-        return None
-    ages = sorted({age for frame in frames for age in frame["age"].cat.categories})
-    return pd.concat(frames).drop_duplicates().astype({"age": pd.CategoricalDtype(ages)})
-
-
-def _said_once(tables: list[Table]) -> list[str]:
-    sources: dict[str, list[str]] = {}
-    for table in tables:
-        for note in table.notes:
-            sources.setdefault(note.removeprefix(f"{table.source}: "), []).append(table.source)
-    return [f"{', '.join(dict.fromkeys(names))}: {text}" for text, names in sources.items()]
-
-
-def _all_checksums(tables: list[Table]) -> dict[str, str]:
-    checksums: dict[str, str] = {}
-    for n, table in enumerate(tables, 1):
-        for name, checksum in table.checksums.items():
-            is_new = checksums.get(name, checksum) == checksum
-            checksums[name if is_new else f"{name} ({n})"] = checksum
-    return checksums
 
 
 def _fingerprint(values: xr.DataArray) -> str:
