@@ -275,6 +275,8 @@ def test_a_wide_workbook(small, tmp_path):
     ages = [cell.value for cell in book["Population by age and sex"]["D"][4::5]]
     assert ages[:2] + ages[19:22] == ["0-4", "5-9", "95-99", "100+", "0-4"]
     assert ("Source of population", "An invented census") in book["About"].values
+    assert all(sheet.sheet_properties.pageSetUpPr.fitToPage for sheet in book)
+    assert {cell.font.name for sheet in book for cell in sheet["A"]} == {"Calibri"}
 
 
 def test_wide_tables_of_other_kinds(small, odd_names, tmp_path):

@@ -145,14 +145,14 @@ def _decimals(units: str, values: pd.Series) -> int:
 def _workbook(sheets: Iterable[Sheet], path: Path, about: About) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
-    from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
+    from openpyxl.styles import Alignment, Border, PatternFill, Side
     from openpyxl.utils import get_column_letter
 
-    book, bold = Workbook(write_only=True), Font(bold=True)
+    book, bold = Workbook(write_only=True), writers.bold_font()
     fill, rule = PatternFill("solid", fgColor="E8EEF4"), Border(bottom=Side("thin"))
     try:
         for sheet in sheets:
-            page, table = book.create_sheet(_sheet_name(sheet)), sheet.table
+            page, table = writers.add_sheet(book, _sheet_name(sheet)), sheet.table
             numeric = [kind == np.float64 for kind in table.dtypes]
             pattern = (
                 "0"
@@ -163,9 +163,8 @@ def _workbook(sheets: Iterable[Sheet], path: Path, about: About) -> None:
                 width = 15 if numeric[at - 1] else _WIDTHS.get(str(column), 12)
                 page.column_dimensions[get_column_letter(at)].width = width
             page.freeze_panes = f"{get_column_letter(numeric.index(True) + 1)}5"
-            page.print_title_rows, page.page_setup.orientation = "1:4", "landscape"
-            page.sheet_properties.pageSetUpPr.fitToPage, page.page_setup.fitToHeight = True, 0
-            page.append([writers.text_cell(page, sheet.title, Font(bold=True, size=13))])
+            page.print_title_rows = "1:4"
+            page.append([writers.text_cell(page, sheet.title, writers.bold_font(13))])
             units = sheet.units[:1].upper() + sheet.units[1:]
             page.append(
                 [

@@ -100,13 +100,28 @@ def text_cell(sheet: Any, value: str, font: Any = None) -> Any:
     return cell
 
 
-def add_about(book: Any, about: About) -> None:
-    from openpyxl.styles import Alignment, Font
+def bold_font(size: int = 11) -> Any:
+    from openpyxl.styles import DEFAULT_FONT, Font
 
-    sheet = book.create_sheet("About")
+    # Without a name, LibreOffice sets it in another typeface than the other cells.
+    return Font(DEFAULT_FONT.name, size, bold=True, family=DEFAULT_FONT.family)
+
+
+def add_sheet(book: Any, name: str) -> Any:
+    """A sheet that prints one page wide."""
+    sheet = book.create_sheet(name)
+    sheet.page_setup.orientation = "landscape"
+    sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
+    return sheet
+
+
+def add_about(book: Any, about: About) -> None:
+    from openpyxl.styles import Alignment
+
+    sheet = add_sheet(book, "About")
     sheet.column_dimensions["A"].width, sheet.column_dimensions["B"].width = 38, 110
     for name, text in about:
-        cells = [text_cell(sheet, name, Font(bold=True)), text_cell(sheet, text)]
+        cells = [text_cell(sheet, name, bold_font()), text_cell(sheet, text)]
         for cell in cells:
             cell.alignment = Alignment(wrap_text=True, vertical="top")
         sheet.append(cells)
@@ -114,19 +129,18 @@ def add_about(book: Any, about: About) -> None:
 
 def _workbook(frames: Iterable[pd.DataFrame], path: Path, about: About) -> None:
     from openpyxl import Workbook
-    from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
     frames = iter(frames)
     first = next(frames)
     book = Workbook(write_only=True)
-    data = book.create_sheet("Data")
+    data = add_sheet(book, "Data")
     data.freeze_panes = "A2"
     for at, column in enumerate(first, start=1):
         wide = column in ("name", "indicator", "value", "units")
         data.column_dimensions[get_column_letter(at)].width = 26 if wide else 12
     try:
-        data.append([text_cell(data, str(column), Font(bold=True)) for column in first])
+        data.append([text_cell(data, str(column), bold_font()) for column in first])
         for frame in itertools.chain([first], frames):
             for row in frame.astype(object).where(frame.notna(), None).itertuples(index=False):
                 data.append([text_cell(data, v) if isinstance(v, str) else v for v in row])
