@@ -178,6 +178,7 @@ def _draw_several(ax: Axes, series: list[_Series], levels: Levels, variants: boo
         )
     keys: list[Artist] = []
     uncertain, observed = False, set()
+    shared_past = len({one.place.label for one in series}) == 1
     for one, colour in zip(series, _SERIES_COLOURS, strict=False):
         spread, times, varies = _spread(one.place.result, one.values, levels)
         keys += ax.plot(times, spread[len(spread) // 2], color=colour, lw=2, label=one.label)
@@ -186,7 +187,8 @@ def _draw_several(ax: Axes, series: list[_Series], levels: Levels, variants: boo
         uncertain |= varies
         if one.past is not None and one.place.label not in observed:
             observed.add(one.place.label)
-            ax.plot(one.past["time"], one.past, color=colour, lw=1, marker="o", ms=2)
+            shade = style.GREY if shared_past else colour
+            ax.plot(one.past["time"], one.past, color=shade, lw=1, marker="o", ms=2)
         if "high" in one.un:
             _draw_variants(ax, one.un, colour)
             ax.plot(one.un["medium"]["time"], one.un["medium"], color=colour, lw=1, ls="--")

@@ -103,6 +103,14 @@ def test_fan_with_history_and_the_un(small):
     assert_allclose(drawn["Median"], [[2020, 1400], [2025, 1460], [2030, 1480]])
 
 
+def test_a_past_that_two_runs_share_has_the_colour_of_its_key(small):
+    ax = plot.fan(small, "North", compare=small)
+    (past,) = (line for line in ax.lines if line.get_xdata()[0] == 2015)
+    legend = ax.get_legend() or ax.figure.legends[0]
+    (key,) = (line for line in legend.get_lines() if line.get_label() == "Observed")
+    assert past.get_color() == key.get_color()
+
+
 def test_a_gap_in_the_history_is_not_drawn_as_zero(small):
     assert lines(plot.fan(small, "South"))["Observed"] == [[2020, 400]]
     assert lines(plot.fan(small, "C", "inflow"))["Observed"] == [[2017.5, 24]]
