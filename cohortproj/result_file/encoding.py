@@ -84,7 +84,9 @@ def _chunks(layout: Layout, variable: Variable, tiles: _Tiles) -> Iterator[bytes
     for tile in layout.tiles[variable.name]:
         values = tiles.chunk(tile)
         if (dropped := layout.dropped(variable, tile)) is not None:
-            np.copyto(values[..., *map(slice, dropped.shape)], NOT_KEPT, where=dropped)
+            within = [slice(size) for size in dropped.shape]
+            leading = [slice(None)] * (values.ndim - dropped.ndim)
+            np.copyto(values[*leading, *within], NOT_KEPT, where=dropped)
         if variable.compressed:
             yield chunks.shuffled(values, smallest=layout.compact)
         else:

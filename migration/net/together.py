@@ -29,7 +29,7 @@ class Together:
     def start(self, frame: Frame) -> _State:
         seen = set(frame.locations if self.later_places is None else self.later_places)
         rows = np.flatnonzero([place in seen for place in frame.locations])
-        part = replace(frame, locations=[frame.locations[row] for row in rows])
+        part = replace(frame, locations=[place for place in frame.locations if place in seen])
         first, *later = self.models
         return _State([first.start(frame), *(model.start(part) for model in later)], rows)
 
