@@ -1,16 +1,24 @@
 """Counter-based random numbers: each is a hash of a trajectory's key and of what it is for.
 
 So a redraw or a scenario in one place leaves the noise of all the others as it was, and many
-numbers can be made at once with vector instructions. These functions are compiled into their
+numbers can be made at once with vector instructions. The Numba functions are compiled into their
 callers, so after editing them delete the ``__pycache__`` of ``net`` and of ``models/turnover``.
 """
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
+
+from .streams import Streams
 
 # Fitted to the normal quantile function, which it gives to 0.00004 at the 4,096 levels in use.
 _QUANTILE = (1.706039, 1.278725, -2.705017, 0.434878, 2.340339, 2.625455, 1.253312)
 _LEVELS = 4096
+
+
+def trajectory_keys(streams: Streams, purpose: str) -> NDArray[np.uint64]:
+    generators = streams.generators(purpose)
+    return np.array([generator.bit_generator.random_raw() for generator in generators], np.uint64)
 
 
 @numba.njit(cache=True, nogil=True, forceinline=True)

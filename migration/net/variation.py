@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..age_schedule import AgeSchedule
-from ..noise import normal, random_bits
+from ..noise import normal, random_bits, trajectory_keys
 from ..protocol import Floats, Frame, MigrationModel, Moves
 from ..streams import Streams
 from .ages import change_net, with_sexes
@@ -45,9 +45,8 @@ def error_scales(past: Past, sizes: Floats) -> Floats:
 def sample_errors(streams: Streams, places: Sequence[str], years: int) -> Floats:
     """At a scale of one, by trajectory, place and year. Each place has a stream of its own."""
     factor = np.linalg.cholesky(_SHAPE.covariance(np.arange(years)))
-    keys = [one.bit_generator.random_raw() for one in streams.generators("net migration")]
-    names = [zlib.crc32(place.encode()) for place in places]
-    return _errors(np.array(keys, np.uint64), np.array(names, np.int64), factor.T.copy())
+    names = np.array([zlib.crc32(place.encode()) for place in places], np.int64)
+    return _errors(trajectory_keys(streams, "net migration"), names, factor.T.copy())
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")

@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ...flow_model import FlowDraw, Origins
+from ...noise import trajectory_keys
 from ...protocol import Floats
 from ...streams import Streams
 from .._baseline import within_limits
@@ -59,14 +60,10 @@ class Model:
         self._foreign_share = guest_share[self._hosts]
 
     def start(self, streams: Streams) -> State:
-        keys = [
-            generator.bit_generator.random_raw() for generator in streams.generators("turnover")
-        ]
+        keys = trajectory_keys(streams, "turnover")
         memory = np.tile(self._memory, (len(keys), 1))
         paths = self._nets.start(streams) if self._nets else []
-        return State(
-            streams, np.array(keys, dtype=np.uint64), memory, paths, scratch_for(self._law)
-        )
+        return State(streams, keys, memory, paths, scratch_for(self._law))
 
     def draw(self, state: State, origins: Origins) -> FlowDraw:
         growth = np.maximum(origins.at_risk / self._base * self._ageing(state, origins), 1e-9)
