@@ -27,7 +27,7 @@ import cohortproj
 from cohortproj.flow_data.history import read_history
 from cohortproj.inputs.load import load_inputs
 from cohortproj.inputs.provenance import Ledger
-from cohortproj.migration_setup.plan import Request
+from cohortproj.migration_setup.plan import MigrationRequest
 from cohortproj.migration_setup.profiles import flow_profiles
 from cohortproj.settings.run import RunSettings
 from cohortproj.settings.tables import TableSpec
@@ -63,7 +63,9 @@ def from_year(start: int, end: int) -> dict[str, Any]:
 def corridors(start: int = 2011) -> pd.Series:
     settings = RunSettings.model_validate(from_year(start, start + 5))
     history = known_in(read_history(EXAMPLE["migration"]["flows"], PEOPLE), start)
-    _, profiles = flow_profiles(Request.of(settings, load_inputs(settings)), history, Ledger())
+    _, profiles = flow_profiles(
+        MigrationRequest.of(settings, load_inputs(settings)), history, Ledger()
+    )
     assert profiles is not None
     places = list(profiles.locations)
     moves = read(EXAMPLE["migration"]["flows"], "flow").sel(period=start)

@@ -17,7 +17,7 @@ from ..inputs.load import RunInputs, load_inputs, load_population
 from ..inputs.nation import national_constraint
 from ..inputs.provenance import Ledger
 from ..migration_setup.choice import plan_migration
-from ..migration_setup.plan import Request
+from ..migration_setup.plan import MigrationRequest
 from ..migration_setup.whole_world import within_the_world
 from ..runner import limits
 from ..settings.arrays import Array
@@ -195,7 +195,7 @@ def check(
             national_constraint(checked.constrain, frame, checked.trajectories, ledger)
         if inputs is not None or checked.migration.net != "residual":
             with ledger.gathering():
-                plan = plan_migration(Request.of(checked, frame))
+                plan = plan_migration(MigrationRequest.of(checked, frame))
                 run["migration"] = plan.name
                 ledger.provenance |= plan.provenance
                 ledger.tables = ledger.tables | {

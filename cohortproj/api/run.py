@@ -21,11 +21,11 @@ from ..inputs.load import RunInputs, load_inputs
 from ..inputs.nation import national_constraint
 from ..inputs.provenance import Ledger, Provenance
 from ..migration_setup.choice import plan_migration
-from ..migration_setup.plan import Plan, Request
+from ..migration_setup.plan import MigrationPlan, MigrationRequest
 from ..migration_setup.whole_world import within_the_world
 from ..result_file.context import result_context
 from ..result_file.events import event_notes
-from ..result_file.layout import Layout
+from ..result_file.layout import ResultLayout
 from ..result_file.writing import claimed, writing
 from ..runner import limits
 from ..runner.loop import write_blocks
@@ -197,7 +197,7 @@ def _write(
     constraint = national_constraint(
         settings.constrain, inputs, settings.trajectories, Ledger(inputs.provenance)
     )
-    plan = plan_migration(Request.of(settings, inputs))
+    plan = plan_migration(MigrationRequest.of(settings, inputs))
     built = plan.build()
     provenance = inputs.provenance | plan.provenance | built.provenance
     projection = Projection(
@@ -212,7 +212,9 @@ def _write(
     sample = next(projection.periods([0]))
     job = Job(
         projection,
-        Layout(projection.inputs, sample, settings.trajectories, keep, settings.output.compact),
+        ResultLayout(
+            projection.inputs, sample, settings.trajectories, keep, settings.output.compact
+        ),
     )
     workers = min(workers, len(job.layout.blocks()))
     limits.check_layout(job.layout, path, workers, in_memory=in_memory)
@@ -236,7 +238,7 @@ def _write(
 
 
 def _attributes(
-    settings: RunSettings, inputs: RunInputs, plan: Plan, provenance: Provenance
+    settings: RunSettings, inputs: RunInputs, plan: MigrationPlan, provenance: Provenance
 ) -> dict[str, str | int]:
     resolved = settings.model_dump(mode="json")
     resolved |= {"start": inputs.years[0], "end": inputs.years[-1], "step": inputs.step}
@@ -255,7 +257,7 @@ def _attributes(
     }
 
 
-def _resume_key(attributes: Mapping[str, str | int], layout: Layout) -> str:
+def _resume_key(attributes: Mapping[str, str | int], layout: ResultLayout) -> str:
     """What identifies a run. Its files count by their checksums, however their paths are spelt."""
 
     def without_folders(value: object) -> object:

@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from . import check, data, fit, forecast, results, run, score, stocks
+from . import check, data, fit, flows, results, run, score, stocks
 
 app = typer.Typer(
     help="Probabilistic population projection, with migration as flows between places.",
@@ -18,7 +18,7 @@ app = typer.Typer(
 )
 
 
-for _group in (run, check, fit, forecast, results, score, stocks, data):
+for _group in (run, check, fit, flows, results, score, stocks, data):
     app.add_typer(_group.app)
 
 

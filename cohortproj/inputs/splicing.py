@@ -16,7 +16,7 @@ from ..settings.inputs import RateSettings
 from ..text import listing
 from .counts import COUNTS
 from .defaults import LAST_YEAR, Defaults
-from .forecast import Forecast
+from .level_forecast import LevelForecast
 from .population import BasePopulation
 from .provenance import Ledger
 from .sources import NATION, TYPED, Source, Timeline
@@ -35,7 +35,7 @@ class Group:
 
 
 @dataclass(frozen=True)
-class Series:
+class SplicedSeries:
     values: Floats  # trajectory, period, place ...
     un: Flags  # period: whether the UN's figure enters
     own_weight: Floats  # period: how much of the gap to the UN's is left, in a convergence
@@ -174,7 +174,7 @@ class Splicer:
 
     def series(
         self, source: Source, default: Source | None, places: list[str], shares: bool = False
-    ) -> Series:
+    ) -> SplicedSeries:
         """The source's figures for every period of the run, extended as the settings say.
 
         In a convergence, the ratio of the last own figure to the UN's falls to one in a straight
@@ -183,13 +183,13 @@ class Splicer:
         timeline, periods = self.timeline, self.timeline.periods
         covered, zero = source.covers(places[0], periods), np.zeros(len(periods))
         if covered.all():
-            return Series(source.take(places, periods), covered & source.un, zero, -1)
+            return SplicedSeries(source.take(places, periods), covered & source.un, zero, -1)
         rule = "hold" if source.un and self.settings.extend else self.settings.extend
         known = timeline.whole[source.covers(places[0], timeline.whole)]
         self._check_extension(source, default, places, rule, ~covered, bool(len(known)))
         if rule == "hold":
             values = source.take(places, np.minimum(periods, known[-1]))
-            return Series(values, np.full(len(periods), source.un), zero, -1)
+            return SplicedSeries(values, np.full(len(periods), source.un), zero, -1)
 
         assert default is not None
         values, weight = self.series(default, None, places).values, zero
@@ -204,7 +204,7 @@ class Splicer:
             own = source.take(places, periods[covered])
             values = np.array(np.broadcast_to(values, (len(own), *values.shape[1:])))
             values[:, covered] = own
-        return Series(values, ~covered, weight, int(np.flatnonzero(covered).max(initial=-1)))
+        return SplicedSeries(values, ~covered, weight, int(np.flatnonzero(covered).max(initial=-1)))
 
     def level(self, group: Group, default: Source | None, variable: str) -> Level:
         """The group's TFR or e0, with the UN's uncertainty in the periods that have it."""
@@ -212,7 +212,7 @@ class Splicer:
             level, known, follows_un = self._forecast(group, default, variable)
             years = (np.arange(len(self.timeline.periods)) - known + 1) * self.timeline.step
             fading = np.where(years > 0, np.maximum(1 - years / _FADING_YEARS, 0), 0)
-            series = Series(level.paths, (years > 0) & follows_un, fading, known - 1)
+            series = SplicedSeries(level.paths, (years > 0) & follows_un, fading, known - 1)
         else:
             series = self.series(group.level, default, group.places)
             level = Level(series.values)
@@ -247,7 +247,7 @@ class Splicer:
                 national.check_anchors("national", self.may_convert, self.ledger)
             self._note_forecast(source, places, national, un)
             sizes = self.base.counts.sel(location=places).sum(["sex", "age"]).values
-            forecast = Forecast(variable, source, places, sizes, self.ledger)
+            forecast = LevelForecast(variable, source, places, sizes, self.ledger)
             self._forecasts[key] = forecast.level(national, un), forecast.known()
         level, known = self._forecasts[key]
         return level.of(list(map(places.index, group.places))), known, un is not None

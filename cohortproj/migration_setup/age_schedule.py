@@ -14,11 +14,11 @@ from migration.catalogue import parse_options
 from ..inputs.load import RunInputs
 from ..inputs.provenance import Ledger
 from ..settings.tables import TableSpec
-from .plan import Request
+from .plan import MigrationRequest
 
 
 def age_schedule(
-    request: Request, ledger: Ledger, key: str = "schedule", *, as_rates: bool = True
+    request: MigrationRequest, ledger: Ledger, key: str = "schedule", *, as_rates: bool = True
 ) -> AgeSchedule:
     """``as_rates`` is for a schedule that multiplies a population; else it gives movers' ages."""
     settings, inputs = getattr(request.migration, key), request.inputs
@@ -60,7 +60,7 @@ def _read_movers(spec: TableSpec, inputs: RunInputs) -> Table:
             raise InputError(dict.fromkeys(as_flows.problems + as_counts.problems)) from None
 
 
-def _exposure(request: Request, movers: xr.DataArray) -> xr.DataArray:
+def _exposure(request: MigrationRequest, movers: xr.DataArray) -> xr.DataArray:
     """The people of the movers' own years if their ages are known, or else the base population."""
     past, inputs = request.migration.population or request.population, request.inputs
     if past.file is not None and "period" in movers.dims:

@@ -7,7 +7,7 @@ from migration.models.azose_raftery import AzoseRaftery
 from ..flow_data.history import un_net_history
 from ..inputs.provenance import Ledger, Provenance
 from ..text import listing
-from .plan import Built, Plan, Request
+from .plan import Built, MigrationPlan, MigrationRequest
 from .record import ModelRecord
 from .un_migration import reference_population
 
@@ -15,7 +15,9 @@ from .un_migration import reference_population
 _WHOLE_WORLD = 0.995
 
 
-def plan_azose_raftery(record: ModelRecord, request: Request, ledger: Ledger) -> Plan:
+def plan_azose_raftery(
+    record: ModelRecord, request: MigrationRequest, ledger: Ledger
+) -> MigrationPlan:
     name, inputs, world = record.name, request.inputs, request.inputs.un
     record.fit_options(request.migration.fit)
     options = record.options(request.migration.options)
@@ -58,4 +60,4 @@ def plan_azose_raftery(record: ModelRecord, request: Request, ledger: Ledger) ->
             AzoseRaftery(fitted, zero_sum, reference_population(inputs, places)), Provenance(notes)
         )
 
-    return Plan(name, build, marks={"net_only": places, "fixed_migration": []})
+    return MigrationPlan(name, build, marks={"net_only": places, "fixed_migration": []})

@@ -30,13 +30,13 @@ from .birthplace import base_stock
 from .caps import cap_groups, flow_caps
 from .corridors import flow_changes, kept_corridors
 from .given import GivenModels, given_models
-from .plan import Built, Plan, Request
+from .plan import Built, MigrationPlan, MigrationRequest
 from .profiles import flow_profiles
 from .record import ModelRecord
 from .un_past import UnPast, un_past
 
 
-def plan_bilateral(record: ModelRecord, request: Request, ledger: Ledger) -> Plan:
+def plan_bilateral(record: ModelRecord, request: MigrationRequest, ledger: Ledger) -> MigrationPlan:
     name, migration, inputs = record.name, request.migration, request.inputs
     record.fit_options(migration.fit)
     options = record.options(migration.options)
@@ -95,7 +95,7 @@ def plan_bilateral(record: ModelRecord, request: Request, ledger: Ledger) -> Pla
     varying = set() if _is_deterministic(record, options) and past is None else set(places)
     fixed = {*marks.get("fixed_migration", ()), *places} - varying
     marks["fixed_migration"] = [place for place in inputs.places.labels if place in fixed]
-    return Plan(
+    return MigrationPlan(
         name,
         build,
         timing=migration.timing,
@@ -135,7 +135,7 @@ def _by_step(flow: xr.DataArray, step: int, run_step: int) -> xr.DataArray:
     return flow.reindex(period=years, method="ffill") / step
 
 
-def _beside_flows(request: Request, places: Sequence[str], ledger: Ledger) -> GivenModels:
+def _beside_flows(request: MigrationRequest, places: Sequence[str], ledger: Ledger) -> GivenModels:
     """The user's figures, and the UN's for places that have neither those nor flows."""
     migration, with_flows = request.migration, set(places)
     without_flows = [place for place in request.inputs.places.labels if place not in with_flows]
@@ -169,7 +169,7 @@ def _public_flows(places: Sequence[str], inputs: RunInputs, provenance: Provenan
     return match_history(history, places, missing_ok=True)
 
 
-def _saved_fit(name: str, request: Request, ledger: Ledger) -> xr.Dataset | None:
+def _saved_fit(name: str, request: MigrationRequest, ledger: Ledger) -> xr.Dataset | None:
     migration, inputs = request.migration, request.inputs
     if (path := migration.saved_fit) is None:
         return None
@@ -189,7 +189,7 @@ def _saved_fit(name: str, request: Request, ledger: Ledger) -> xr.Dataset | None
     return fit
 
 
-def _history(name: str, request: Request, ledger: Ledger) -> xr.Dataset:
+def _history(name: str, request: MigrationRequest, ledger: Ledger) -> xr.Dataset:
     migration, inputs, provenance = request.migration, request.inputs, ledger.provenance
     countries, public = inputs.places.countries, isinstance(migration.flows, str)
     if "flows" not in migration.model_fields_set and not countries:

@@ -7,12 +7,12 @@ from fertility_mortality_io.errors import InputError
 from ..flow_data.fits import open_fit
 from ..inputs.provenance import Ledger
 from . import plug_ins
-from .plan import Plan, Request
+from .plan import MigrationPlan, MigrationRequest
 from .record import ModelRecord
 from .registry import DEFAULT_FLOW_MODEL, runnable
 
 
-def plan_migration(request: Request) -> Plan:
+def plan_migration(request: MigrationRequest) -> MigrationPlan:
     """Read and check a run's migration inputs. Nothing is fitted yet."""
     ledger = Ledger()
     model = request.migration.model
@@ -27,7 +27,7 @@ def plan_migration(request: Request) -> Plan:
     return replace(plan, provenance=ledger.provenance, tables=ledger.tables)
 
 
-def _default(request: Request, ledger: Ledger) -> str:
+def _default(request: MigrationRequest, ledger: Ledger) -> str:
     migration, inputs = request.migration, request.inputs
     if migration.saved_fit is not None:
         return str(open_fit(migration.saved_fit).attrs["model"])
@@ -44,7 +44,7 @@ def _default(request: Request, ledger: Ledger) -> str:
     return DEFAULT_FLOW_MODEL if inputs.is_whole_world and inputs.step == 5 else "un"
 
 
-def _check_keys(record: ModelRecord, request: Request, ledger: Ledger) -> None:
+def _check_keys(record: ModelRecord, request: MigrationRequest, ledger: Ledger) -> None:
     scenario, output, migration = request.scenario, request.output, request.migration
     needs_flows = {
         "scenario.scale": scenario.scale,

@@ -6,15 +6,15 @@ from typing import Literal
 
 from fertility_mortality_io.errors import InputError
 from migration.net import Given, NoMigration, Together
-from migration.net.forecast import Forecast
+from migration.net.from_history import MigrationForecast
 from migration.protocol import MigrationModel
 
 from ..inputs.provenance import Ledger
 from ..text import listing
 from .earlier_result import result_marks
-from .forecast import forecast_model, needs_forecast
+from .own_forecast import forecast_model, needs_forecast
 from .own_migration import OwnTables, at_period_end, own_model, read_tables
-from .plan import Built, Plan, Request
+from .plan import Built, MigrationPlan, MigrationRequest
 from .record import ModelRecord
 from .un_migration import un_model
 from .variation import varied_model, varies_by_default
@@ -34,7 +34,7 @@ class GivenModels:
     fixed: list[str] = field(default_factory=list)
     varied: bool = False  # whether fixed paths were made to vary
 
-    def add(self, model: Given | Forecast) -> None:
+    def add(self, model: Given | MigrationForecast) -> None:
         self.models.append(model)
         self.places += model.places
         if model.ages_at_move:
@@ -42,7 +42,7 @@ class GivenModels:
 
     @property
     def marks(self) -> dict[str, list[str]]:
-        """For ``Plan.marks``."""
+        """For ``MigrationPlan.marks``."""
         return {
             "net_only": self.net_only,
             "ages_at_move": self.ages_at_move,
@@ -50,22 +50,22 @@ class GivenModels:
         }
 
 
-def plan_none(record: ModelRecord, request: Request, ledger: Ledger) -> Plan:
+def plan_none(record: ModelRecord, request: MigrationRequest, ledger: Ledger) -> MigrationPlan:
     ledger.provenance.sources["migration"] = "none"
     marks = {"fixed_migration": request.inputs.places.labels}
-    return Plan(record.name, lambda: Built(NoMigration()), marks=marks)
+    return MigrationPlan(record.name, lambda: Built(NoMigration()), marks=marks)
 
 
-def plan_un(record: ModelRecord, request: Request, ledger: Ledger) -> Plan:
+def plan_un(record: ModelRecord, request: MigrationRequest, ledger: Ledger) -> MigrationPlan:
     given = given_models(request, request.inputs.places.labels, ledger, own=False)
     built = Built(Together(given.models))
     timing: Literal["end", "even"] = "even" if given.ages_at_move else "end"
-    return Plan(
+    return MigrationPlan(
         record.name, lambda: built, timing=timing, marks=given.marks, stochastic=given.varied
     )
 
 
-def plan_given(record: ModelRecord, request: Request, ledger: Ledger) -> Plan:
+def plan_given(record: ModelRecord, request: MigrationRequest, ledger: Ledger) -> MigrationPlan:
     if not request.migration.has_figures:
         raise InputError(
             f'The model "{record.name}" needs figures. Under [migration], give net, net_per_year, '
@@ -73,7 +73,7 @@ def plan_given(record: ModelRecord, request: Request, ledger: Ledger) -> Plan:
         )
     given = given_models(request, request.inputs.places.labels, ledger, own=True)
     built = Built(Together(given.models))
-    return Plan(
+    return MigrationPlan(
         record.name,
         lambda: built,
         timing=request.migration.timing,
@@ -83,7 +83,12 @@ def plan_given(record: ModelRecord, request: Request, ledger: Ledger) -> Plan:
 
 
 def given_models(
-    request: Request, needed: Sequence[str], ledger: Ledger, *, own: bool, outside: bool = False
+    request: MigrationRequest,
+    needed: Sequence[str],
+    ledger: Ledger,
+    *,
+    own: bool,
+    outside: bool = False,
 ) -> GivenModels:
     """Plug-ins for the user's figures, if ``own``, and the UN's for the rest of ``needed``.
 
@@ -138,7 +143,7 @@ def given_models(
 
 
 def _add_own(
-    given: GivenModels, with_flows: Container[str], request: Request, ledger: Ledger
+    given: GivenModels, with_flows: Container[str], request: MigrationRequest, ledger: Ledger
 ) -> OwnTables:
     migration, own = request.migration, read_tables(request, ledger)
     places, forecast = own.places, needs_forecast(own, request)

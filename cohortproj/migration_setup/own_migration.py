@@ -21,7 +21,7 @@ from ..settings.typed import TypedPath
 from ..text import listing
 from .age_schedule import age_schedule
 from .earlier_result import result_tables
-from .plan import Request
+from .plan import MigrationRequest
 from .regrid import AtPeriodEnd, Regridded, on_run_grid, periods_needed
 from .residual import residual_table
 
@@ -46,7 +46,7 @@ class OwnTables:
         return [self.columns[key][place] for place in self.places]
 
 
-def read_tables(request: Request, ledger: Ledger) -> OwnTables:
+def read_tables(request: MigrationRequest, ledger: Ledger) -> OwnTables:
     """The user's migration, for all the run's places that it serves."""
     migration, inputs, tables = request.migration, request.inputs, {}
     if migration.result is not None:
@@ -87,7 +87,7 @@ def _before_start(table: Table, inputs: RunInputs, ledger: Ledger) -> Table:
     return replace(table, values=table.values.isel(period=over))
 
 
-def _read(spec: TableSpec, quantity: str, request: Request) -> Table:
+def _read(spec: TableSpec, quantity: str, request: MigrationRequest) -> Table:
     inputs, units = request.inputs, request.population.units
     read = partial(spec.read, quantity, countries=inputs.places.countries, step=inputs.step)
     table, people = read(), inputs.own_population
@@ -126,7 +126,7 @@ def _matched(tables: dict[str, Table], inputs: RunInputs, ledger: Ledger) -> Own
     return OwnTables(tables, columns, places)
 
 
-def moves_evenly(own: OwnTables, request: Request) -> bool:
+def moves_evenly(own: OwnTables, request: MigrationRequest) -> bool:
     """Whether half of the migrants move at a period's start."""
     # Like the UN's, a result's five-year groups are split into ages that serve at a year's end.
     split = any(
@@ -136,7 +136,7 @@ def moves_evenly(own: OwnTables, request: Request) -> bool:
     return own.at_move and not split and not own.at_end
 
 
-def own_model(own: OwnTables, request: Request, ledger: Ledger) -> Given:
+def own_model(own: OwnTables, request: MigrationRequest, ledger: Ledger) -> Given:
     inputs, tables, places, figures = request.inputs, own.tables, own.places, {}
     for key, table in tables.items():
         with ledger.gathering():
@@ -188,7 +188,7 @@ def place_values(table: Table, rows: list[int]) -> xr.DataArray:
 
 
 def _figures(
-    table: Table, rows: list[int], at_move: bool, request: Request, ledger: Ledger
+    table: Table, rows: list[int], at_move: bool, request: MigrationRequest, ledger: Ledger
 ) -> Regridded:
     inputs, values = request.inputs, place_values(table, rows)
     step, is_rate = table.step or inputs.step, table.units != "persons"
@@ -237,7 +237,7 @@ def _on_periods(
     values: xr.DataArray,
     step: int,
     table: Table,
-    request: Request,
+    request: MigrationRequest,
     ledger: Ledger,
 ) -> xr.DataArray:
     inputs = request.inputs

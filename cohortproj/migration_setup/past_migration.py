@@ -7,7 +7,7 @@ import xarray as xr
 
 from fertility_mortality_io.errors import InputError
 from fertility_mortality_io.tables import Table
-from migration.net.forecast import History
+from migration.net.from_history import PastMigration
 from migration.net.process import Years
 from migration.protocol import Floats, Frame
 from migration.streams import Streams
@@ -18,7 +18,7 @@ from ..inputs.sources import HISTORY_YEARS
 from ..inputs.table_places import table_columns
 from ..text import listing
 from .own_migration import OwnTables, own_model, place_values
-from .plan import Request
+from .plan import MigrationRequest
 
 FEWEST_PERIODS = 3
 
@@ -29,7 +29,7 @@ class Span:
     step: int
 
 
-def past_span(own: OwnTables, until: int | None, request: Request) -> Span:
+def past_span(own: OwnTables, until: int | None, request: MigrationRequest) -> Span:
     """The latest unbroken run of periods that every place has, and that end by ``until``."""
     step = next(iter(own.tables.values())).step or request.inputs.step
     whole: set[int] | None = None
@@ -46,7 +46,9 @@ def past_span(own: OwnTables, until: int | None, request: Request) -> Span:
     return Span(np.array(kept, int), step)
 
 
-def past_migration(own: OwnTables, span: Span, request: Request, ledger: Ledger) -> History:
+def past_migration(
+    own: OwnTables, span: Span, request: MigrationRequest, ledger: Ledger
+) -> PastMigration:
     """Each past period's migrants, as the run would have moved them among the people of the time.
 
     To that end the periods are set side by side, as the trajectories of one period.
@@ -65,7 +67,7 @@ def past_migration(own: OwnTables, span: Span, request: Request, ledger: Ledger)
     moves = [model.step(state, year, people, people) for year in years[:-1]]
     arrivals = sum(one.arrivals for one in moves) / length
     departures = sum(one.departures for one in moves) / length
-    return History(span.periods, span.step, arrivals, departures, people)  # type: ignore[arg-type]
+    return PastMigration(span.periods, span.step, arrivals, departures, people)  # type: ignore[arg-type]
 
 
 def _side_by_side(table: Table, span: Span, years: list[int]) -> Table:
@@ -76,7 +78,9 @@ def _side_by_side(table: Table, span: Span, years: list[int]) -> Table:
     return replace(table, values=values.rename(period="trajectory").expand_dims(period=periods))
 
 
-def _past_people(places: list[str], dates: Floats, request: Request, ledger: Ledger) -> Floats:
+def _past_people(
+    places: list[str], dates: Floats, request: MigrationRequest, ledger: Ledger
+) -> Floats:
     """By date, place, sex and age: straight between the known years, and level beyond them."""
     inputs, start = request.inputs, request.inputs.years[0]
     base = inputs.population.sel(location=places)
@@ -100,7 +104,9 @@ def _past_people(places: list[str], dates: Floats, request: Request, ledger: Led
     return np.einsum("yd,ypsa->dpsa", weights, np.array([known[year] for year in years]))
 
 
-def _populations(places: list[str], request: Request, ledger: Ledger) -> xr.DataArray | None:
+def _populations(
+    places: list[str], request: MigrationRequest, ledger: Ledger
+) -> xr.DataArray | None:
     """The best source that has years for all of ``places``."""
     inputs, table = request.inputs, request.inputs.own_population
     if (spec := request.migration.population) is not None:

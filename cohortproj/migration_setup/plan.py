@@ -19,7 +19,7 @@ from ..settings.scenario import ScenarioSettings
 
 
 @dataclass(frozen=True)
-class Request:
+class MigrationRequest:
     inputs: RunInputs
     migration: MigrationSettings
     scenario: ScenarioSettings
@@ -45,7 +45,7 @@ class Built:
 
 
 @dataclass(frozen=True)
-class Plan:
+class MigrationPlan:
     """A run's migration, read and checked but not yet fitted."""
 
     name: str

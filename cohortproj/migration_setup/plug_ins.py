@@ -6,7 +6,7 @@ from fertility_mortality_io.errors import InputError
 from migration.protocol import MigrationModel
 
 from ..inputs.provenance import Ledger
-from .plan import Built, Plan, Request
+from .plan import Built, MigrationPlan, MigrationRequest
 from .record import ModelRecord
 
 
@@ -17,7 +17,7 @@ def of_object(plugin: MigrationModel) -> ModelRecord:
 def of_factory(name: str, factory: Callable[..., object]) -> ModelRecord:
     """``factory`` is called with the keys of [migration.options]."""
 
-    def set_up(record: ModelRecord, request: Request, ledger: Ledger) -> Plan:
+    def set_up(record: ModelRecord, request: MigrationRequest, ledger: Ledger) -> MigrationPlan:
         try:
             plugin = factory(**request.migration.options)
         except TypeError as error:
@@ -29,6 +29,6 @@ def of_factory(name: str, factory: Callable[..., object]) -> ModelRecord:
                 f"The plug-in {name} must make an object with the methods start and step."
             )
         ledger.provenance.sources["migration"] = f"the plug-in {name}"
-        return Plan(name, lambda: Built(plugin))
+        return MigrationPlan(name, lambda: Built(plugin))
 
     return ModelRecord(name, name, "other", set_up, frozenset({"options"}))

@@ -17,13 +17,13 @@ from migration.protocol import Floats
 from ..flow_data.matching import match_places
 from ..inputs.provenance import Ledger
 from ..settings.tables import TableSpec
-from .plan import Request
+from .plan import MigrationRequest
 
 _WORDS = {"move": "the move", "start": "the period's start", "end": "the period's end"}
 
 
 def flow_profiles(
-    request: Request, history: xr.Dataset, ledger: Ledger
+    request: MigrationRequest, history: xr.Dataset, ledger: Ledger
 ) -> tuple[xr.Dataset, Profiles | None]:
     """The profiles of the periods in ``history``, or None if one schedule is to serve all flows.
 
@@ -48,7 +48,9 @@ def flow_profiles(
     return history, profiles
 
 
-def _movers(table: Table, request: Request, history: xr.Dataset, ledger: Ledger) -> Movers | None:
+def _movers(
+    table: Table, request: MigrationRequest, history: xr.Dataset, ledger: Ledger
+) -> Movers | None:
     rows = table.by_age
     if rows is None or len(rows["age"].cat.categories) < 3:
         return None
@@ -102,7 +104,12 @@ def _positions(labels: pd.Series, position_of: dict[Any, int]) -> np.ndarray:
 
 
 def _meaning(
-    request: Request, source: str, groups: list[int], youngest: int, step: int, ledger: Ledger
+    request: MigrationRequest,
+    source: str,
+    groups: list[int],
+    youngest: int,
+    step: int,
+    ledger: Ledger,
 ) -> Meaning:
     if (stated := request.migration.flow_ages) is not None:
         if stated != "end" and groups[0] > 0:
@@ -120,7 +127,7 @@ def _meaning(
 
 
 def _survivors(
-    request: Request, places: list[str], periods: list[int], step: int, ledger: Ledger
+    request: MigrationRequest, places: list[str], periods: list[int], step: int, ledger: Ledger
 ) -> Floats:
     """Each period's population at its end if no one had moved, by place, sex and single age."""
     start = request.inputs.years[0]
@@ -143,7 +150,7 @@ def _survivors(
     return np.array(survivors)
 
 
-def _past_populations(request: Request, places: list[str]) -> dict[int, Floats]:
+def _past_populations(request: MigrationRequest, places: list[str]) -> dict[int, Floats]:
     """The years up to the start for which every place has a population by age and sex."""
     inputs, spec = request.inputs, request.migration.population
     base = inputs.population.sel(location=places).transpose("location", "sex", "age")

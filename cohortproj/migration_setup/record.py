@@ -14,7 +14,7 @@ from migration.validation.net import PointForecast
 from ..flow_data import fits
 from ..inputs.provenance import Ledger
 from ..text import suggest
-from .plan import Plan, Request
+from .plan import MigrationPlan, MigrationRequest
 
 Options = Mapping[str, Any]
 
@@ -26,7 +26,7 @@ class ModelRecord:
     # "flow" is fitted to flows and "net" to net migration. "other" is not fitted here.
     kind: Literal["flow", "net", "other"]
     # Reads and checks a run's inputs. A model without one can be back-tested, but not run.
-    set_up: Callable[["ModelRecord", Request, Ledger], Plan] | None
+    set_up: Callable[["ModelRecord", MigrationRequest, Ledger], MigrationPlan] | None
     keys: frozenset[str] = frozenset()  # those of [migration] that it reads
     # Gives the module with VERSION, FitOptions, Options and fit. A flow model's also has Model
     # (see ``migration.flow_model``), and a net model's has forecast_rates.

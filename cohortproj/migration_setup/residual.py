@@ -9,10 +9,10 @@ from fertility_mortality_io.tables import Table
 from ..engine.step import survive
 from ..inputs.population import on_step
 from ..inputs.provenance import Ledger
-from .plan import Request
+from .plan import MigrationRequest
 
 
-def residual_table(request: Request) -> Table:
+def residual_table(request: MigrationRequest) -> Table:
     """Each later population in the user's file, less the survivors of the one before it.
 
     The survivors are those of the central rates. Errors in the counts and rates are in it too.

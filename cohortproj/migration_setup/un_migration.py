@@ -14,7 +14,7 @@ from migration.net import Given
 from ..inputs.load import RunInputs, un_survival
 from ..inputs.provenance import Ledger
 from ..text import listing
-from .plan import Request
+from .plan import MigrationRequest
 from .regrid import on_run_grid, periods_needed
 
 _VERSION = 2
@@ -23,7 +23,7 @@ _LAST_RESIDUAL_AGE = 85
 
 
 def un_model(
-    places: Sequence[str], lack: str | None, request: Request, ledger: Ledger
+    places: Sequence[str], lack: str | None, request: MigrationRequest, ledger: Ledger
 ) -> tuple[Given, str]:
     """The plug-in and its source. ``lack`` is what the places have none of, for messages."""
     inputs = request.inputs

@@ -10,12 +10,12 @@ import xarray as xr
 from fertility_mortality_io.errors import InputError
 from fertility_mortality_io.public.wpp import BASE_YEAR
 from migration.bilateral import Bilateral
-from migration.world.net_history import NetRates
+from migration.world.net_history import LongRunRates
 from migration.world.net_scaling import scaled_to_nets
 from migration.world.past_residuals import STEP, ResidualFit, residual_of_period
 
 from ..inputs.provenance import Ledger
-from .plan import Request
+from .plan import MigrationRequest
 from .record import ModelRecord
 from .un_migration import un_net_migration
 
@@ -38,9 +38,9 @@ class UnPast:
         pairs = zip(flow.values, nets.values, strict=True)
         return flow.copy(data=[scaled_to_nets(*pair) for pair in pairs])
 
-    def net_rates(self) -> NetRates:
+    def net_rates(self) -> LongRunRates:
         net = self.un["net_migration"].sel(period=slice(self.end - STEP)).transpose("period", ...)
-        return NetRates.of(net.values, self._totals(net["period"].values), self.end)
+        return LongRunRates.of(net.values, self._totals(net["period"].values), self.end)
 
     def residual_fit(self, plugin: Bilateral, flow: xr.DataArray) -> ResidualFit:
         """A period without flows takes the rates of the nearest with some, scaled to its nets."""
@@ -66,7 +66,11 @@ class UnPast:
 
 
 def un_past(
-    record: ModelRecord, request: Request, places: Sequence[str], grid: range, ledger: Ledger
+    record: ModelRecord,
+    request: MigrationRequest,
+    places: Sequence[str],
+    grid: range,
+    ledger: Ledger,
 ) -> UnPast | None:
     """What ``net_history`` and ``age_residuals`` need, or None if both are off.
 
@@ -111,7 +115,7 @@ def un_past(
     return UnPast(un, by_age, net_history, end)
 
 
-def _obstacle(request: Request, places: Sequence[str], grid: range) -> str | None:
+def _obstacle(request: MigrationRequest, places: Sequence[str], grid: range) -> str | None:
     """What the run lacks, if the UN's past cannot serve it."""
     un = request.inputs.un
     if un is None or not set(places) <= set(un["location"].values):

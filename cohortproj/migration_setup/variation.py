@@ -19,11 +19,11 @@ from ..text import listing
 from .age_schedule import age_schedule
 from .own_migration import OwnTables
 from .past_migration import FEWEST_PERIODS, past_migration, past_span
-from .plan import Request
+from .plan import MigrationRequest
 from .un_migration import reference_population
 
 
-def varies_by_default(request: Request) -> bool:
+def varies_by_default(request: MigrationRequest) -> bool:
     """Whether no model or data are named, and fertility or mortality is sampled."""
     migration, rates = request.migration, request.inputs.rates
     named = migration.model or migration.saved_fit or "flows" in migration.model_fields_set
@@ -42,7 +42,7 @@ def varied_model(
     places: list[str],
     with_flows: set[str],
     own: OwnTables | None,
-    request: Request,
+    request: MigrationRequest,
     ledger: Ledger,
 ) -> Varied:
     """Countries vary as the UN's estimates for them did, and other places as ``own`` tables did.
@@ -89,7 +89,9 @@ def _un_past(countries: list[str], first: int, inputs: RunInputs) -> Past:
     return Past(rates.fillna(0).transpose("period", "location").values, rates["period"].values, 5)
 
 
-def _own_past(regions: list[str], own: OwnTables | None, request: Request, ledger: Ledger) -> Past:
+def _own_past(
+    regions: list[str], own: OwnTables | None, request: MigrationRequest, ledger: Ledger
+) -> Past:
     start = request.inputs.years[0]
     if own is not None:
         own = replace(own, places=regions)
@@ -107,7 +109,7 @@ def _dates(past: Past) -> str:
     return f"{past.years[0]}-{past.years[-1] + 1}"
 
 
-def _note(past: str, places: list[str], request: Request, ledger: Ledger) -> None:
+def _note(past: str, places: list[str], request: MigrationRequest, ledger: Ledger) -> None:
     hint = "" if request.migration.stochastic else " Set migration.stochastic = false to fix it."
     ledger.note(
         f"The net migration of {listing(places, 5)} varies about its path, by a spread that "

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from .layout import Layout
+from .layout import ResultLayout
 
 
 def result_context(
     about: xr.Dataset,
-    layout: Layout,
+    layout: ResultLayout,
     marks: Mapping[str, Sequence[str]],
     observed_flow: xr.DataArray | None,
     corridors: Sequence[tuple[str, str]],

@@ -11,11 +11,11 @@ from migration.errors import ModelError
 from migration.protocol import Extra
 
 from . import chunks
-from .layout import NOT_KEPT, Layout, Variable
+from .layout import NOT_KEPT, ResultLayout, Variable
 from .rounding import round_counts, round_rates
 
 
-def encode(layout: Layout, periods: Iterable[Mapping[str, Extra]], count: int) -> list[bytes]:
+def encode(layout: ResultLayout, periods: Iterable[Mapping[str, Extra]], count: int) -> list[bytes]:
     """All chunks of a block of ``count`` trajectories, in the order of the variables."""
     gathered = {v.name: _Tiles(v, count) for v in layout.variables}
     for period, outputs in enumerate(periods):
@@ -30,7 +30,7 @@ def encode(layout: Layout, periods: Iterable[Mapping[str, Extra]], count: int) -
     return [chunk for v in layout.variables for chunk in _chunks(layout, v, gathered.pop(v.name))]
 
 
-def _stored(layout: Layout, variable: Variable, values: Any) -> np.ndarray:
+def _stored(layout: ResultLayout, variable: Variable, values: Any) -> np.ndarray:
     reported = layout.reported(variable, values)
     if variable.rounded:  # before the tiles are cut, since their sides depend on the block
         reported = reported.astype(np.float32, order="C")
@@ -80,7 +80,7 @@ def _whole_tiles_and_rest(size: int, side: int) -> Iterator[tuple[slice, tuple[s
         yield slice(whole * side, size), (slice(whole, None), slice(rest))
 
 
-def _chunks(layout: Layout, variable: Variable, tiles: _Tiles) -> Iterator[bytes]:
+def _chunks(layout: ResultLayout, variable: Variable, tiles: _Tiles) -> Iterator[bytes]:
     for tile in layout.tiles[variable.name]:
         values = tiles.chunk(tile)
         if (dropped := layout.dropped(variable, tile)) is not None:

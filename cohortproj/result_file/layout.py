@@ -54,7 +54,7 @@ class Variable:
         )
 
 
-class Layout:
+class ResultLayout:
     """The layout that follows from the outputs of one period."""
 
     def __init__(

@@ -27,7 +27,7 @@ from fertility_mortality_io.errors import InputError
 from fertility_mortality_io.storage import check_destination, netcdf_path, put_in_place, whole_file
 
 from .descriptions import describe, described
-from .layout import NOT_KEPT, Layout
+from .layout import NOT_KEPT, ResultLayout
 from .opening import FORMAT
 
 
@@ -44,7 +44,7 @@ def partial_folder(path: Path) -> Path:
 class Writer:
     """One attempt at a result. ``key`` identifies the run: others' blocks are never reused."""
 
-    def __init__(self, path: Path, layout: Layout, key: str) -> None:
+    def __init__(self, path: Path, layout: ResultLayout, key: str) -> None:
         self._path, self._layout, self._key = path, layout, key
         self._folder = partial_folder(path)
         self.attempt = netcdf_path(self._folder / f"{uuid.uuid4().hex[:12]}.attempt")
@@ -179,7 +179,7 @@ def claimed(path: Path, overwrite: bool) -> Iterator[None]:
 
 
 @contextmanager
-def writing(path: Path, layout: Layout, key: str) -> Iterator[Writer]:
+def writing(path: Path, layout: ResultLayout, key: str) -> Iterator[Writer]:
     """A writer for a ``claimed`` path."""
     writer = Writer(path, layout, key)
     try:

@@ -8,7 +8,7 @@ from fertility_mortality_io.errors import InputError
 from fertility_mortality_io.storage import check_room, in_bytes
 
 from ..engine.inputs import Inputs
-from ..result_file.layout import Layout
+from ..result_file.layout import ResultLayout
 
 MOST_PLACES = 5_000
 # Counts of movers compress to under a third of their size, and other fractions barely.
@@ -34,7 +34,7 @@ def check_inputs(
     check_room(path, size, "The result would take at least", _REDUCE)
 
 
-def check_layout(layout: Layout, path: Path, workers: int, *, in_memory: bool) -> None:
+def check_layout(layout: ResultLayout, path: Path, workers: int, *, in_memory: bool) -> None:
     size = sum(
         v.nbytes * _PACKED[v.dtype.kind] * (0.7 if v.rounded else 1) for v in layout.variables
     )

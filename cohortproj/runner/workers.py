@@ -16,7 +16,7 @@ from fertility_mortality_io.errors import InputError
 
 from ..engine.projection import Projection
 from ..result_file.encoding import encode
-from ..result_file.layout import Layout
+from ..result_file.layout import ResultLayout
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -30,7 +30,7 @@ log = logging.getLogger("cohortproj")
 @dataclass(frozen=True)
 class Job:
     projection: Projection
-    layout: Layout
+    layout: ResultLayout
 
 
 def run_block(job: Job, block: range) -> list[Any]:

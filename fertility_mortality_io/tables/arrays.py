@@ -13,7 +13,7 @@ from .files import choose
 from .grid import TEXT, distinct, text_of
 from .hints import Dimension, Hints
 from .labels import parse_sex
-from .layouts import Layout, heading_units
+from .layouts import TableLayout, heading_units
 from .quantities import OTHER_MEASURES, Quantity, dimension_named, squeeze, units_named
 from .table import Log
 
@@ -64,7 +64,7 @@ def from_array(
     if re.search(r"person.year|^rate$", units) and not units_named(units):
         units = "rate"
     declared = heading_units(units, quantity) or heading_units(str(array.name), quantity)
-    layout = Layout(units="bayesmig" if units == "bayesmig" else declared)
+    layout = TableLayout(units="bayesmig" if units == "bayesmig" else declared)
     unreadable = np.flatnonzero(np.isinf(values))
     return Cells(values, keys, place, layout, {}, unreadable, lambda *at: str(values[at]))
 

@@ -15,7 +15,7 @@ from .columns import place_names, plan_columns
 from .grid import TEXT, Grid, distinct
 from .header import Sheet
 from .hints import Dimension
-from .layouts import Layout, recognise
+from .layouts import TableLayout, recognise
 from .quantities import Request
 from .rows import data_rows, lift_blocks, select_rows
 from .table import Log
@@ -39,7 +39,7 @@ class Cells:
     values: NDArray[np.float64]  # row, column
     keys: dict[Dimension, Key]
     place: Callable[[int, int], str]  # (axis, position) in the user's terms
-    layout: Layout = field(default_factory=Layout)
+    layout: TableLayout = field(default_factory=TableLayout)
     names: dict[str, str] = field(default_factory=dict)
     # Cells that are neither numbers nor missing, by flat position. Harmless in rows left out.
     unreadable: NDArray[np.intp] = field(default_factory=lambda: np.empty(0, np.intp))
@@ -113,7 +113,7 @@ def from_sheet(sheet: Sheet, job: Request, log: Log) -> Cells:
     )
 
 
-def _decimal_mark(text: pa.Array, body: Grid, job: Request, layout: Layout, log: Log) -> str:
+def _decimal_mark(text: pa.Array, body: Grid, job: Request, layout: TableLayout, log: Log) -> str:
     """Where every number fits both marks, as 1.234 does, the kind of file may settle it."""
     marks, doubtful = numbers.decimal_marks(text)
     if doubtful is None:

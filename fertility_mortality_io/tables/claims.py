@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
-from .columns import Plan
+from .columns import ColumnRoles
 from .header import Sheet
 from .quantities import Request, fold, other_key
 from .table import Log
@@ -19,7 +19,9 @@ _OTHER_MEASURE = {
 }
 
 
-def check_claims(sheet: Sheet, plan: Plan, values: np.ndarray, job: Request, log: Log) -> None:
+def check_claims(
+    sheet: Sheet, plan: ColumnRoles, values: np.ndarray, job: Request, log: Log
+) -> None:
     quantity, heading = job.quantity, sheet.headings[next(iter(plan.values))]
     if quantity.name not in (*_RATES, "tfr", "e0", "births", "deaths", "fertility_share"):
         return

@@ -27,14 +27,14 @@ _ENDS: Dimensions = {"origin", "destination"}
 
 
 @dataclass(frozen=True)
-class Plan:
+class ColumnRoles:
     keys: dict[Dimension, int]  # the column of each dimension that runs down the rows
     values: dict[int, Labels]  # the value columns, with the labels that their headings carry
     names: int | None = None  # a column that names the places whose codes are the keys
     parts: list[int] = field(default_factory=list)  # the columns to add up over
 
 
-def plan_columns(sheet: Sheet, job: Request, log: Log) -> Plan:
+def plan_columns(sheet: Sheet, job: Request, log: Log) -> ColumnRoles:
     quantity, hints, countries = job.quantity, job.hints, job.countries
 
     def find(name: str, is_label: bool = True) -> int:
@@ -97,7 +97,7 @@ def plan_columns(sheet: Sheet, job: Request, log: Log) -> Plan:
     if any(values.values()):
         _account_for_rest(sheet, free, values, log)
     worded = [j for j in named.get("location", [])[1:] if not sheet.holds_numbers(j)]
-    plan = Plan(keys, values, worded[-1] if worded else None, parts)
+    plan = ColumnRoles(keys, values, worded[-1] if worded else None, parts)
     if "location" not in (*given, wide):
         _doubt_places(sheet, plan, countries, log)
     return plan
@@ -115,7 +115,7 @@ def _account_for_rest(sheet: Sheet, free: list[int], values: dict[int, Labels], 
         raise log.error(f"{cause}. Translate them with labels.year.", {"labels": {"year": newer}})
 
 
-def _doubt_places(sheet: Sheet, plan: Plan, countries: bool, log: Log) -> None:
+def _doubt_places(sheet: Sheet, plan: ColumnRoles, countries: bool, log: Log) -> None:
     """Refuse places that are years, and codes that are not those of the countries beside them."""
     labels = [own["location"] for own in plan.values.values() if "location" in own]
     labels = sheet.labels(plan.keys["location"]) if "location" in plan.keys else labels
@@ -133,7 +133,7 @@ def _doubt_places(sheet: Sheet, plan: Plan, countries: bool, log: Log) -> None:
         )
 
 
-def place_names(sheet: Sheet, plan: Plan) -> dict[str, str]:
+def place_names(sheet: Sheet, plan: ColumnRoles) -> dict[str, str]:
     if plan.names is None or "location" not in plan.keys:
         return {}
     codes, labels = distinct(sheet.body.columns[plan.keys["location"]])

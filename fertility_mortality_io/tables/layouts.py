@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 
-from .columns import Plan
+from .columns import ColumnRoles
 from .grid import distinct
 from .header import Sheet
 from .hints import Units
@@ -29,7 +29,7 @@ _R_HEADINGS = r"(pop|mig|mx|e0)[fmb]?|tfr|pasfr|srb"
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     name: str = "plain"
     units: Units | None = None
     # bayesPop labels a five-year period by its middle, and a single year by its end.
@@ -43,7 +43,7 @@ class Layout:
     mentions: str | None = None  # likewise the country
 
 
-def recognise(sheet: Sheet, plan: Plan, quantity: Quantity, log: Log) -> Layout:
+def recognise(sheet: Sheet, plan: ColumnRoles, quantity: Quantity, log: Log) -> TableLayout:
     layout = _publisher(sheet, plan, quantity, log)
     heading = sheet.headings[next(iter(plan.values))].replace("_", " ")
     title = re.sub(rf"(?i)\b({_HOUSEKEEPING}|downloaded|accessed)\b.*", "", sheet.title)
@@ -54,7 +54,7 @@ def recognise(sheet: Sheet, plan: Plan, quantity: Quantity, log: Log) -> Layout:
     return replace(layout, sex=sex_named(f"{title} {heading}"), mentions=country_named(title))
 
 
-def _publisher(sheet: Sheet, plan: Plan, quantity: Quantity, log: Log) -> Layout:
+def _publisher(sheet: Sheet, plan: ColumnRoles, quantity: Quantity, log: Log) -> TableLayout:
     headings = {squeeze(heading.partition(":")[0]) for heading in sheet.headings}
     values = [sheet.headings[j] for j in plan.values]
     declared = _declared_units(sheet, plan, quantity, log)
@@ -64,24 +64,24 @@ def _publisher(sheet: Sheet, plan: Plan, quantity: Quantity, log: Log) -> Layout
                 cause = f"its title says {words!r}, but {quantity.words} is needed here"
                 raise log.error(f"{cause}. {other_key(words)}")
         whole = re.match(r"([^,]+), (Total Population, )?Population size", sheet.title)
-        return Layout("HMD", country=to_iso3(whole[1]) if whole else None, date="01-01")
+        return TableLayout("HMD", country=to_iso3(whole[1]) if whole else None, date="01-01")
     if {"locid", "time"} <= headings and headings & {"variant", "varid", "iso3code"}:
         usual: Units | None = "thousands" if quantity.is_count else None
         if quantity.name == "fertility_rate" or squeeze(values[0]) == "cnmr":
             usual = "per 1000"
         day = "01-01" if "1jan" in squeeze(values[0]) else "07-01"
-        return Layout("UN", declared or usual, has_aggregates=True, date=day)
+        return TableLayout("UN", declared or usual, has_aggregates=True, date=day)
     if {"timestart", "timespan"} <= headings:
-        return Layout("UN single-age")
+        return TableLayout("UN single-age")
     if "[ESTAT]" in sheet.title:
-        return Layout("Eurostat workbook", declared, date="01-01")
+        return TableLayout("Eurostat workbook", declared, date="01-01")
     if sheet.title.endswith("Eurostat") or {"geo", "obsvalue"} <= headings:
-        return Layout("Eurostat", declared, date="01-01")
+        return TableLayout("Eurostat", declared, date="01-01")
     place = squeeze(sheet.headings[plan.keys["location"]]) if "location" in plan.keys else ""
     export = "trajectory" in headings and (place == "locid" or sheet.across == "location")
     unnamed = sheet.across == "location" and quantity.name == "net_migration"
     if export and (squeeze(values[0]) == "mig" or unnamed) and "age" not in plan.keys:
-        return Layout("bayesMig", "bayesmig", bayespop_years=True)
+        return TableLayout("bayesMig", "bayesmig", bayespop_years=True)
     wide = all("year" in labels for labels in plan.values.values())
     r_names = all(re.fullmatch(_R_HEADINGS, squeeze(heading)) for heading in values)
     if export or (place in ("countrycode", "regcode") and (wide or r_names)):
@@ -93,11 +93,11 @@ def _publisher(sheet: Sheet, plan: Plan, quantity: Quantity, log: Log) -> Layout
             if quantity.name == "net_migration" and not declared and _all_small(sheet, plan):
                 units = None  # bayesMig's input tables have the same layout, and hold rates
             starts = not export and "period" in headings
-            return Layout("bayesPop", units, not starts, has_aggregates=national)
-    return Layout(units=declared, says_period="period" in headings)
+            return TableLayout("bayesPop", units, not starts, has_aggregates=national)
+    return TableLayout(units=declared, says_period="period" in headings)
 
 
-def _all_small(sheet: Sheet, plan: Plan) -> bool:
+def _all_small(sheet: Sheet, plan: ColumnRoles) -> bool:
     """Whether these are totals that all lie between -1 and 1."""
     large = (matches(sheet.body.columns[j], r"^[-+]?0*[1-9][^eE]*$").any() for j in plan.values)
     return "age" not in plan.keys and not any(large)
@@ -108,7 +108,7 @@ def heading_units(heading: str, quantity: Quantity) -> Units | None:
     return units_named(heading) or ("rate" if is_rate else None)
 
 
-def _declared_units(sheet: Sheet, plan: Plan, quantity: Quantity, log: Log) -> Units | None:
+def _declared_units(sheet: Sheet, plan: ColumnRoles, quantity: Quantity, log: Log) -> Units | None:
     """From the heading of the values, a column of units, or the title."""
     first, labels = next(iter(plan.values.items()))
     is_place = labels.keys() & {"location", "origin", "destination"}

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..errors import SHOWN, listing
 from . import numbers
-from .columns import Plan
+from .columns import ColumnRoles
 from .grid import TEXT, Grid, clean, distinct, having
 from .header import Sheet
 from .hints import Hints
@@ -23,7 +23,9 @@ _REMARK = (
 )
 
 
-def lift_blocks(sheet: Sheet, plan: Plan, hints: Hints, log: Log) -> tuple[Sheet, Plan]:
+def lift_blocks(
+    sheet: Sheet, plan: ColumnRoles, hints: Hints, log: Log
+) -> tuple[Sheet, ColumnRoles]:
     """Turn the rows that head blocks of rows into a column. Sexes and years need no hint."""
     found, body = {*plan.keys, *next(iter(plan.values.values()))}, sheet.body
     filled = body.filled()
@@ -51,7 +53,7 @@ def lift_blocks(sheet: Sheet, plan: Plan, hints: Hints, log: Log) -> tuple[Sheet
     return replace(sheet, body=body.where(is_data)), plan
 
 
-def data_rows(sheet: Sheet, plan: Plan, log: Log) -> Sheet:
+def data_rows(sheet: Sheet, plan: ColumnRoles, log: Log) -> Sheet:
     """Without repeated headings and notes, and with ditto blanks filled in."""
     body = sheet.body
     if named := [j for j in plan.keys.values() if j < len(sheet.numbers) and sheet.headings[j]]:
@@ -95,7 +97,7 @@ def data_rows(sheet: Sheet, plan: Plan, log: Log) -> Sheet:
     return replace(sheet, body=body)
 
 
-def _is_labelled(body: Grid, plan: Plan, row: int, is_remark: bool) -> bool:
+def _is_labelled(body: Grid, plan: ColumnRoles, row: int, is_remark: bool) -> bool:
     labels = {dimension: body.columns[j][row].as_py() for dimension, j in plan.keys.items()}
     if not labels or not all(map(squeeze, labels.values())):
         return False
@@ -106,7 +108,9 @@ def _is_labelled(body: Grid, plan: Plan, row: int, is_remark: bool) -> bool:
     return not (is_remark or prose) and body.lines[row] == body.lines[row - 1] + 1
 
 
-def _sum_rows(body: Grid, plan: Plan, unlabelled: NDArray[np.bool_], last: int) -> np.ndarray:
+def _sum_rows(
+    body: Grid, plan: ColumnRoles, unlabelled: NDArray[np.bool_], last: int
+) -> np.ndarray:
     """Rows that say "Total" and leave other labels out, or, at the foot, add those up too."""
     found = np.zeros(len(body), bool)
     for j in plan.keys.values() if unlabelled.any() else ():
@@ -128,7 +132,9 @@ def _fill_down(column: pa.Array, blank: NDArray[np.bool_], is_data: NDArray[np.b
     return column.take(np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank)))))
 
 
-def select_rows(sheet: Sheet, plan: Plan, quantity: Quantity, hints: Hints, log: Log) -> Sheet:
+def select_rows(
+    sheet: Sheet, plan: ColumnRoles, quantity: Quantity, hints: Hints, log: Log
+) -> Sheet:
     """The rows that pass the user's filter; of several series or variants, the evident one."""
     body = sheet.body
     filtered = set()

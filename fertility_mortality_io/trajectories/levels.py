@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Flags, Floats, Ints
 from .normals import Keys
 from .pairing import pick
-from .processes import Errors
+from .processes import ForecastErrors
 from .quantiles import Spread
 
 
@@ -44,7 +44,7 @@ class Level:
     paths: Floats  # trajectory (or one for all), period, place, sex (one for TFR)
     noise: Noise | None = None
     # A forecast's own errors, each with its sign for each sex: of the log of TFR, or of e0 itself.
-    errors: Sequence[tuple[Errors, Ints]] = ()
+    errors: Sequence[tuple[ForecastErrors, Ints]] = ()
 
     @property
     def varies(self) -> bool:

@@ -20,7 +20,7 @@ _PRIOR_CHANGES = 3  # the usual volatility of a random walk counts as so many fi
 
 
 @dataclass(frozen=True)
-class History:
+class PastLevels:
     values: Floats  # period, place; NaN where unknown
     dates: Floats  # of the periods' middles
     width: int
@@ -28,7 +28,7 @@ class History:
 
 
 @dataclass(frozen=True)
-class Errors:
+class ForecastErrors:
     """A forecast's random part. Places of one name share their draws."""
 
     names: Keys
@@ -63,7 +63,7 @@ class Process:
     drift: float = 0.0
     drift_sd: float = 0.0
 
-    def fit_autoregression(self, history: History) -> "Process":
+    def fit_autoregression(self, history: PastLevels) -> "Process":
         """The posterior mode, with these constants as the prior's. A short history keeps them."""
         from scipy.optimize import minimize
 
@@ -77,7 +77,7 @@ class Process:
 
         return at(minimize(cost, np.zeros(3), method="L-BFGS-B", bounds=[(-5, 5)] * 3).x)
 
-    def fit_random_walk(self, history: History) -> Self:
+    def fit_random_walk(self, history: PastLevels) -> Self:
         """For one place: the drift and volatility, shrunk toward these. A known drift stays."""
         values = history.values[:, 0]
         used = ~np.isnan(values) & (history.dates >= history.dates[-1] - _TREND_YEARS)
@@ -100,8 +100,8 @@ class Process:
         )
 
     def forecast(
-        self, history: History, dates: Floats, step: int, names: Sequence[str]
-    ) -> tuple[Floats, Errors]:
+        self, history: PastLevels, dates: Floats, step: int, names: Sequence[str]
+    ) -> tuple[Floats, ForecastErrors]:
         """The medians by period and place, and the errors, for periods with these middles."""
         mean, variance, _ = self._filter(history)
         elapsed = np.maximum(dates - history.dates[-1], 0)
@@ -111,7 +111,9 @@ class Process:
         first_decay, first_added = self._over(elapsed[0])
         shocks[0] = first_decay**2 * variance + first_added
         noise = np.full(medians.shape, np.sqrt(self.noise / (step * history.population)))
-        return medians, Errors(name_keys(names), shocks**0.5, decay, noise, self.drift_sd * elapsed)
+        return medians, ForecastErrors(
+            name_keys(names), shocks**0.5, decay, noise, self.drift_sd * elapsed
+        )
 
     def _over(self, years: float) -> tuple[float, float]:
         """The share of x that is left after some years, and the variance that they add."""
@@ -119,7 +121,7 @@ class Process:
         lasting = (1 - decay**2) / (2 * self.reversion) if self.reversion else years
         return decay, self.volatility**2 * lasting
 
-    def _filter(self, history: History) -> tuple[Floats, Floats, float]:
+    def _filter(self, history: PastLevels) -> tuple[Floats, Floats, float]:
         """Kalman's: the means and variances at the last date, and minus the log likelihood."""
         noise = self.noise / (history.width * history.population)
         mean, cost = np.zeros(len(noise)), 0.0

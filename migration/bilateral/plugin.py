@@ -16,7 +16,7 @@ from ..flow_model import FlowDraw, FlowModel, Origins
 from ..protocol import Extra, Floats, Frame, Moves
 from ..spreading import spread
 from .caps import Caps
-from .profiles import Errors, Profiles, ProfileSplit, draw_factors, start_errors
+from .profiles import ProfileErrors, Profiles, ProfileSplit, draw_factors, start_errors
 from .scenario import Change, change_flows, named_places
 from .split import ADULT_AGE, Split, split_leavers
 
@@ -34,7 +34,7 @@ class _State:
     propensity: Floats  # place, sex, age
     cell_shares: Floats  # place, sex, age: zero where no one leaves
     gulf: np.ndarray
-    errors: Errors | None
+    errors: ProfileErrors | None
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,7 @@ class Profiles:
 
 
 @dataclass
-class Errors:
+class ProfileErrors:
     """Where each trajectory's profiles have drifted to."""
 
     streams: Streams
@@ -60,12 +60,12 @@ class Errors:
     lasting: Floats  # trajectory, side, place, sex, knot
 
 
-def start_errors(profiles: Profiles, streams: Streams) -> Errors:
+def start_errors(profiles: Profiles, streams: Streams) -> ProfileErrors:
     noise = _smooth_noise(profiles, streams.generators("profile fit"))
-    return Errors(streams, profiles.last_period, noise * np.sqrt(profiles.fitting_variance))
+    return ProfileErrors(streams, profiles.last_period, noise * np.sqrt(profiles.fitting_variance))
 
 
-def draw_factors(profiles: Profiles, errors: Errors, year: int) -> Singles:
+def draw_factors(profiles: Profiles, errors: ProfileErrors, year: int) -> Singles:
     """The period's factors by trajectory, side, place, sex and age. It moves ``errors`` on."""
     generators = errors.streams.generators("profile", year)
     drift, passing = (v[:, None, None, None] for v in (profiles.drift, profiles.passing))

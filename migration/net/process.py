@@ -77,7 +77,7 @@ class Past:
 
 
 @dataclass(frozen=True)
-class Posterior:
+class ProcessPosterior:
     """The future of several series that share a shape and whose scales are alike."""
 
     cumulative: Floats  # the running total of the probabilities by shape, size power and scale
@@ -98,7 +98,7 @@ class Posterior:
         return self.means[shape] + np.sqrt(variances) * (self.factors[shape] @ noise)
 
 
-def fit(past: Past, sizes: Floats, future: Years, typical: float, doubt: float) -> Posterior:
+def fit(past: Past, sizes: Floats, future: Years, typical: float, doubt: float) -> ProcessPosterior:
     """The posterior for the ``future`` years, on a grid of shapes and typical scales.
 
     ``sizes`` are the series' populations. Before the data are seen, the typical scale is
@@ -120,4 +120,6 @@ def fit(past: Past, sizes: Floats, future: Years, typical: float, doubt: float) 
         means.append(mean + weights @ (past.rates - mean))
         factors.append(np.linalg.cholesky(joint[seen:, seen:] - weights @ across))
     cumulative = np.exp(np.array(scores) - np.max(scores)).cumsum()
-    return Posterior(cumulative, prior, np.array(squares), df, np.array(means), np.array(factors))
+    return ProcessPosterior(
+        cumulative, prior, np.array(squares), df, np.array(means), np.array(factors)
+    )

@@ -12,7 +12,7 @@ from .accounting import settle
 from .edges import Edges
 from .evidence import Evidence
 from .settings import Settings
-from .training import State, Trainer
+from .training import Trainer, TrainingState
 
 _CHECKPOINT_STEPS = 100
 
@@ -63,7 +63,7 @@ def _train(
     member: int,
     checkpoints: Checkpoints | None,
     report: Callable[[int, int, float], None] | None,
-) -> State:
+) -> TrainingState:
     state = trainer.begin(member)
     if checkpoints and (saved := checkpoints.load(member)):
         state = jax.device_put(jax.tree.unflatten(jax.tree.structure(state), saved))

@@ -22,15 +22,15 @@ from .settings import Settings
 _POWER = 0.5
 
 
-class Tally(NamedTuple):
+class FlowTally(NamedTuple):
     flow: Array  # observed flow
     net_migration: Array  # period, place
     unlisted_change: Array  # interval, residence: all its unlisted birthplaces together
 
 
 class Targets(NamedTuple):
-    observed: Tally
-    weight: Tally
+    observed: FlowTally
+    weight: FlowTally
     flow_is_limit: Array
     stock_weight: Array
     intervals: Array  # interval, year: takes yearly stocks to their changes between censuses
@@ -51,8 +51,10 @@ def make_targets(evidence: Evidence, settings: Settings) -> Targets:
     observed = ~np.isnan(evidence.flow)
     years = np.arange(evidence.periods + 1.0)
     targets = Targets(
-        Tally(evidence.flow[observed], evidence.net_migration, np.diff(evidence.unknown, axis=0)),
-        Tally(evidence.flow_weight[observed], settings.net_weight, settings.stock_weight),
+        FlowTally(
+            evidence.flow[observed], evidence.net_migration, np.diff(evidence.unknown, axis=0)
+        ),
+        FlowTally(evidence.flow_weight[observed], settings.net_weight, settings.stock_weight),
         evidence.flow_is_limit[observed],
         settings.stock_weight,
         np.diff(interpolation(years, evidence.census), axis=0),
@@ -60,13 +62,13 @@ def make_targets(evidence: Evidence, settings: Settings) -> Targets:
     return jax.tree.map(jnp.asarray, targets)
 
 
-def tally(path: Path, batch: Batch, targets: Targets) -> Tally:
+def tally(path: Path, batch: Batch, targets: Targets) -> FlowTally:
     places = batch.unlisted.shape[1]
     movers = path.movers.T
     net = jnp.zeros((places, movers.shape[1]))
     net = net.at[batch.destination].add(movers).at[batch.origin].add(-movers)
     change = (targets.intervals @ path.stock).reshape(-1, *batch.unlisted.shape)
-    return Tally(
+    return FlowTally(
         add_up(batch.observation.ravel(), path.movers.ravel(), len(targets.observed.flow)),
         net.T,
         (change * batch.unlisted).sum(1),
@@ -79,7 +81,7 @@ def stock_loss(path: Path, batch: Batch, targets: Targets) -> Array:
     return _squares(targets.intervals @ path.stock, batch.stock_change, weight)
 
 
-def shared_loss(total: Tally, targets: Targets) -> Array:
+def shared_loss(total: FlowTally, targets: Targets) -> Array:
     """The part that depends on every batch. A flow below its limit costs nothing."""
     limited = jnp.maximum(total.flow, targets.observed.flow)
     total = total._replace(flow=jnp.where(targets.flow_is_limit, limited, total.flow))

@@ -19,7 +19,7 @@ from .settings import Settings
 _FEEDBACK = 4  # at each end of an edge: the stock, and how far it is from the stock tables
 
 
-class Weights(NamedTuple):
+class NetworkWeights(NamedTuple):
     covariates: Array  # input, unit
     feedback: Array  # feedback and state, unit
     origin: Array  # place, unit
@@ -38,7 +38,7 @@ class Path(NamedTuple):
 
 def initial_weights(
     inputs: int, places: int, settings: Settings, random: np.random.Generator
-) -> Weights:
+) -> NetworkWeights:
     """Random weights whose output is zero, so that training starts from the first guess."""
     width, recurrent = settings.width, _FEEDBACK + settings.state
 
@@ -47,7 +47,7 @@ def initial_weights(
 
     output = normal(width, 1 + settings.state, 4 * width)
     output[:, 0] = 0
-    weights = Weights(
+    weights = NetworkWeights(
         covariates=normal(inputs, width, 2 * inputs),
         feedback=normal(recurrent, width, 2 * inputs),
         origin=np.zeros((places, width)),
@@ -60,7 +60,7 @@ def initial_weights(
     return jax.tree.map(lambda array: jnp.asarray(array, dtype=jnp.float32), weights)
 
 
-def roll_out(weights: Weights, batch: Batch) -> Path:
+def roll_out(weights: NetworkWeights, batch: Batch) -> Path:
     """Step a batch's stocks through every period."""
     # What sets a country apart beyond its covariates, such as how fully its moves are counted.
     bias = weights.bias[0] + weights.origin[batch.origin] + weights.destination[batch.destination]

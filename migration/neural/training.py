@@ -14,18 +14,18 @@ from .accounting import Array
 from .batches import Batch, make_batches
 from .edges import choose_edges, guide_stocks
 from .evidence import Evidence
-from .loss import Tally, Targets, make_targets, shared_loss, stock_loss, tally
-from .network import Weights, initial_weights, roll_out
+from .loss import FlowTally, Targets, make_targets, shared_loss, stock_loss, tally
+from .network import NetworkWeights, initial_weights, roll_out
 from .settings import Settings
 
 
-class State(NamedTuple):
+class TrainingState(NamedTuple):
     """All that a checkpoint must hold."""
 
     step: Array
-    weights: Weights
+    weights: NetworkWeights
     optimiser: optax.OptState
-    tallies: Tally  # each with a first axis for the batch
+    tallies: FlowTally  # each with a first axis for the batch
     stock_losses: Array  # batch
 
 
@@ -42,15 +42,15 @@ class Trainer:
         self._batches = jax.device_put(batches)
         self._targets = make_targets(evidence, settings)
 
-    def begin(self, member: int) -> State:
+    def begin(self, member: int) -> TrainingState:
         inputs = self._batches[0].inputs.shape[-1]
         weights = initial_weights(inputs, self.places, self.settings, self._random(member, 0))
         parts = [_evaluate(weights, batch, self._targets)[:2] for batch in self._batches]
         tallies, losses = jax.tree.map(lambda *rows: np.stack(rows), *parts)
         optimiser = _optimiser(self.settings).init(weights)
-        return jax.device_put(State(np.int32(0), weights, optimiser, tallies, losses))
+        return jax.device_put(TrainingState(np.int32(0), weights, optimiser, tallies, losses))
 
-    def advance(self, state: State, member: int, steps: int) -> State:
+    def advance(self, state: TrainingState, member: int, steps: int) -> TrainingState:
         """``steps`` more steps, or as many as are left. ``state`` is used up."""
         first = int(state.step)
         for step in range(first, min(first + steps, self.settings.steps)):
@@ -59,12 +59,12 @@ class Trainer:
             state = _step(state, self._batches[number], number, self._targets, self.settings)
         return jax.block_until_ready(state)
 
-    def loss(self, state: State) -> float:
+    def loss(self, state: TrainingState) -> float:
         """The whole loss, with each batch as it was when last visited."""
-        total = Tally(*(part.sum(0) for part in state.tallies))
+        total = FlowTally(*(part.sum(0) for part in state.tallies))
         return float(shared_loss(total, self._targets) + state.stock_losses.sum())
 
-    def log_odds(self, state: State) -> Floats:
+    def log_odds(self, state: TrainingState) -> Floats:
         """By period and edge."""
         log_odds = np.empty((len(self._batches[0].inputs), len(self.edges.origin)))
         for batch, position in zip(self._batches, self._positions, strict=True):
@@ -84,24 +84,28 @@ def _optimiser(settings: Settings) -> optax.GradientTransformation:
 
 
 @jax.jit
-def _evaluate(weights: Weights, batch: Batch, targets: Targets) -> tuple[Tally, Array, Array]:
+def _evaluate(
+    weights: NetworkWeights, batch: Batch, targets: Targets
+) -> tuple[FlowTally, Array, Array]:
     path = roll_out(weights, batch)
     return tally(path, batch, targets), stock_loss(path, batch, targets), path.log_odds
 
 
 @partial(jax.jit, static_argnames="settings", donate_argnames="state")
-def _step(state: State, batch: Batch, number: int, targets: Targets, settings: Settings) -> State:
+def _step(
+    state: TrainingState, batch: Batch, number: int, targets: Targets, settings: Settings
+) -> TrainingState:
     rest = jnp.arange(len(state.stock_losses)) != number
     others = [jnp.tensordot(rest.astype(jnp.float32), part, 1) for part in state.tallies]
 
-    def loss(weights: Weights) -> tuple[Array, tuple[Tally, Array]]:
+    def loss(weights: NetworkWeights) -> tuple[Array, tuple[FlowTally, Array]]:
         own, stocks, _ = _evaluate(weights, batch, targets)
-        total = Tally(*map(jnp.add, own, others))
+        total = FlowTally(*map(jnp.add, own, others))
         return stocks + shared_loss(total, targets), (own, stocks)
 
     gradient, (own, stocks) = jax.grad(loss, has_aux=True)(state.weights)
     updates, optimiser = _optimiser(settings).update(gradient, state.optimiser, state.weights)
-    return State(
+    return TrainingState(
         state.step + 1,
         optax.apply_updates(state.weights, updates),
         optimiser,

@@ -10,7 +10,7 @@ from ..bilateral import Bilateral
 from ..protocol import Floats, Frame, Moves
 from .past_residuals import AGES, STEP, ResidualFit
 from .raking import rake_corridors
-from .reassigning import Residuals, reassign_movers
+from .reassigning import CellResiduals, reassign_movers
 from .yearly import cohort_groups
 
 
@@ -62,7 +62,7 @@ class AgeResiduals:
             extras["corridor_flow"] = replace(chosen, values=raked.reshape(chosen.values.shape))
         return replace(moves, extras=extras)
 
-    def _sample(self, state: _State, year: int) -> Residuals:
+    def _sample(self, state: _State, year: int) -> CellResiduals:
         fit, frame = self.fit, state.frame
         ahead, done = divmod(year - fit.end, STEP)
         length, count = fit.errors.shape[:2]
@@ -74,7 +74,7 @@ class AgeResiduals:
         # In an annual step, each cohort takes its share of the period's residual.
         left = 0 if frame.step == STEP else STEP - 1 - done
         groups = cohort_groups(len(frame.ages), left, STEP // frame.step, len(AGES) + 1)
-        return Residuals(
+        return CellResiduals(
             fit.expected(ahead),
             fit.scale,
             fit.errors[ahead - began],

@@ -37,7 +37,7 @@ _LEAST_SCALE, _LARGE, _SIZE_POWER = 0.004, 1e7, -0.3
 
 
 @dataclass(frozen=True)
-class NetRates:
+class LongRunRates:
     """What the past says of each place's net migration, as shares of its people in a period."""
 
     end: int  # the year in which the last known period ends
@@ -54,7 +54,7 @@ class NetRates:
         The greater an exodus, the less it tells of the long run:
 
         >>> net = np.array([[0.0, 0.0]] * 13 + [[-2, -20]])
-        >>> NetRates.of(net, np.full(net.shape, 100), 2025).long_run.round(4)
+        >>> LongRunRates.of(net, np.full(net.shape, 100), 2025).long_run.round(4)
         array([-0.006 , -0.0006])
         """
         rates = net / people
@@ -85,7 +85,7 @@ class _State:
 class WithNetHistory:
     """The flow model of the module's equation. ``rates`` are in the order of the model's places."""
 
-    def __init__(self, model: FlowModel, rates: NetRates) -> None:
+    def __init__(self, model: FlowModel, rates: LongRunRates) -> None:
         self.model, self.rates = model, rates
         self.locations, self.step = model.locations, model.step
         self.first_period = model.first_period

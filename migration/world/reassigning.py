@@ -20,7 +20,7 @@ _NOBODY = 1e-100
 _AHEAD = 4  # places, for which memory is asked early
 
 
-class Residuals(NamedTuple):
+class CellResiduals(NamedTuple):
     """One step's residuals: ``expected + sign * scale * errors[run]``."""
 
     expected: Floats  # place, sex, age group
@@ -39,7 +39,7 @@ def reassign_movers(
     survivors: Floats,
     rows: NDArray[np.intp],
     caps: Floats,
-    residuals: Residuals,
+    residuals: CellResiduals,
 ) -> NDArray[np.int8]:
     """Add the residuals to the movers (trajectory, location, sex, age) of ``rows``, in place.
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import cohortproj
 from cohortproj import InputError
 from fertility_mortality_io.shrinkage import shrunk_rates
-from fertility_mortality_io.trajectories.processes import History, Process
+from fertility_mortality_io.trajectories.processes import PastLevels, Process
 
 PLACES, SEXES, YEARS = ["North", "South", "Isle"], ["female", "male"], range(2005, 2026)
 SIZES = {"North": 1e7, "South": 1e7, "Isle": 0.25}
@@ -166,7 +166,9 @@ def test_the_constants_come_from_a_long_history_and_the_intervals_hold():
         true[year] = 0.95 * true[year - 1] + random.normal(0, 0.04, 400)
     seen = true[100:] + random.normal(0, 0.03, (40, 400))
     sizes = np.full(400, 200 / 0.03**2)
-    fitted = usual.fit_autoregression(history := History(seen[:30], np.arange(30) + 0.5, 1, sizes))
+    fitted = usual.fit_autoregression(
+        history := PastLevels(seen[:30], np.arange(30) + 0.5, 1, sizes)
+    )
     constants = fitted.reversion, fitted.volatility, fitted.noise
     np.testing.assert_allclose(constants, [-np.log(0.95), 0.041, 200], rtol=0.2)
     median, errors = fitted.forecast(
@@ -174,7 +176,7 @@ def test_the_constants_come_from_a_long_history_and_the_intervals_hold():
     )
     spread = errors.draw(np.arange(200, dtype=np.uint64)).std(axis=0)
     assert ((seen[30:] - median) / spread).std() == pytest.approx(1, abs=0.08)
-    assert usual.fit_autoregression(History(seen[:1], np.zeros(1), 1, sizes)) == usual
+    assert usual.fit_autoregression(PastLevels(seen[:1], np.zeros(1), 1, sizes)) == usual
 
 
 def test_a_small_place_run_alone_is_still_shrunk_toward_all(load, office):

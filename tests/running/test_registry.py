@@ -11,7 +11,7 @@ import cohortproj
 from cohortproj import InputError, ModelError
 from cohortproj.inputs.load import load_inputs
 from cohortproj.migration_setup.choice import plan_migration
-from cohortproj.migration_setup.plan import Request
+from cohortproj.migration_setup.plan import MigrationRequest
 from cohortproj.migration_setup.registry import BUILT_IN
 from cohortproj.settings.run import load_settings
 from migration.catalogue import FLOW_MODELS
@@ -91,7 +91,7 @@ def test_planning_leaves_the_inputs_as_they_were(run_file):
     settings = load_settings(run_file)
     inputs = load_inputs(settings)
     before, variables = repr(inputs.provenance), set(inputs.context)
-    plan = plan_migration(Request.of(settings, inputs))
+    plan = plan_migration(MigrationRequest.of(settings, inputs))
     assert "flow model fit" in plan.build().provenance.checksums
     assert "migration" in plan.provenance.sources
     assert (repr(inputs.provenance), set(inputs.context)) == (before, variables)

@@ -34,7 +34,7 @@ _WIDTHS = {"Place": 30, "Statistic": 12, "Held fixed": 32, "Remark": 60}
 
 
 @dataclass(frozen=True)
-class Sheet:
+class WideSheet:
     name: str
     title: str
     units: str
@@ -97,7 +97,7 @@ def _by_indicator(key: str, rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFr
         )
 
 
-def _sheet(result: xr.Dataset, name: str, title: str, rows: pd.DataFrame) -> Sheet:
+def _sheet(result: xr.Dataset, name: str, title: str, rows: pd.DataFrame) -> WideSheet:
     units, step = rows["units"].iloc[0], step_of(result)
     decimals = _decimals(units, rows["value"])
     if "period" in rows:
@@ -122,7 +122,7 @@ def _sheet(result: xr.Dataset, name: str, title: str, rows: pd.DataFrame) -> She
     before = labels[[*(key for key in keys if key not in _AFTER), "quantile"]].astype(str)
     table = before.join(values).join(labels[[key for key in _AFTER if key in keys]])
     table.columns = pd.Index([_HEADINGS.get(c, c.replace("_", " ").capitalize()) for c in table])
-    return Sheet(name, title, units, decimals, table.reset_index(drop=True))
+    return WideSheet(name, title, units, decimals, table.reset_index(drop=True))
 
 
 def _age_names(result: xr.Dataset, dim: str) -> dict[int, str]:
@@ -142,7 +142,7 @@ def _decimals(units: str, values: pd.Series) -> int:
     return 1 if units == "years" or values.abs().max() >= 10 else 2
 
 
-def _workbook(sheets: Iterable[Sheet], path: Path, about: About) -> None:
+def _workbook(sheets: Iterable[WideSheet], path: Path, about: About) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Alignment, Border, PatternFill, Side
@@ -195,7 +195,7 @@ def _workbook(sheets: Iterable[Sheet], path: Path, about: About) -> None:
         book.save(path)  # this also removes the sheets' own temporary files
 
 
-def _sheet_name(sheet: Sheet) -> str:
+def _sheet_name(sheet: WideSheet) -> str:
     """Excel allows 31 characters, and none of a few signs."""
     fits = len(sheet.title) <= 31 and not re.search(r"[\[\]:*?/\\']", sheet.title)
     return sheet.title if fits else sheet.name.replace("_", " ").capitalize()[:31]

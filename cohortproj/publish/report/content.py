@@ -20,7 +20,7 @@ from .slider import Slider, slider
 
 
 @dataclass(frozen=True)
-class Section:
+class PlaceSection:
     name: str
     members: list[str]
     headlines: list[str]
@@ -31,11 +31,11 @@ class Section:
     panels: dict[str, list[Panel]]
 
 
-def section(place: Place) -> Section:
+def section(place: Place) -> PlaceSection:
     values = evaluate(place, chosen(place, None))
     answer = summarise({place: values})
     fixed = held_fixed(place).sentence
-    made = Section(
+    made = PlaceSection(
         place.name,
         list(place.members)
         if place.is_group and not (place.is_world or place.label == ALL)

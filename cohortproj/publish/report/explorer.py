@@ -19,7 +19,7 @@ from ...result_file.reading import step_of
 from ...text import age_labels, per_period, period_label
 from .corridors import chief_corridors, corridor_quantiles
 from .packing import MAP_WIDTH, on_grid, packed, svg_path
-from .quantile_tables import OFFERED, Grid, Tables, grid_for, tables_of
+from .quantile_tables import OFFERED, ShownGrid, Tables, grid_for, tables_of
 
 MOST_PLACES = 4000
 
@@ -158,7 +158,7 @@ def _map(places: Sequence[Place], file: OutlineFile) -> tuple[dict[str, Any] | N
     }, ""
 
 
-def _indicator(name: str, tables: Tables, singles: list[int], grid: Grid) -> dict[str, Any]:
+def _indicator(name: str, tables: Tables, singles: list[int], grid: ShownGrid) -> dict[str, Any]:
     # One set of classes serves all years, so that colours can be compared as the years play.
     # Changes grow from zero, so theirs is that of the last year.
     medians = tables.indicators[name][singles, ..., MEDIAN]
@@ -184,7 +184,7 @@ def _partner_names(result: xr.Dataset) -> dict[str, str]:
     return {e.code: e.name for e in partners_of(result).entries} if "flow" in result else {}
 
 
-def _thinned(result: xr.Dataset, grid: Grid) -> str:
+def _thinned(result: xr.Dataset, grid: ShownGrid) -> str:
     parts = ["only some of the years"] * (len(grid.years) < result.sizes["year"])
     parts += ["ages in wider groups"] * (len(grid.ages) < result.sizes["age"])
     return f"This page shows {' and '.join(parts)}; the result has them all." if parts else ""

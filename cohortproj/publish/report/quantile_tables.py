@@ -25,7 +25,7 @@ _BY_AGE = "by age"
 
 
 @dataclass(frozen=True)
-class Grid:
+class ShownGrid:
     """The years and age groups that are shown."""
 
     years: list[int]
@@ -38,14 +38,14 @@ class Grid:
         return [max(year - self.step, self.years[0]) for year in self.years]
 
 
-def grid_for(runs: Sequence[xr.Dataset], places: int) -> Grid:
+def grid_for(runs: Sequence[xr.Dataset], places: int) -> ShownGrid:
     """Every year and age, unless the page would be too large."""
     step, years = step_of(runs[0]), runs[0]["year"].values.tolist()
     ages = min((run["age"].values.tolist() for run in runs), key=len)
     for width, every in ((1, 1), (5, 1), (5, 5), (5, 10), (5, 25)):
         shown = [year for year in years[1:-1] if year % every == 0 or every <= step]
         groups = [age for age in ages[:-1] if age % width == 0 or width <= step]
-        grid = Grid([years[0], *shown, years[-1]], [*groups, ages[-1]], step)
+        grid = ShownGrid([years[0], *shown, years[-1]], [*groups, ages[-1]], step)
         each = 2 * len(QUANTILES) * len(grid.years) * (len(OFFERED) + 2 * len(grid.ages))
         if len(runs) * places * each <= MOST_NUMBERS:
             break
@@ -62,7 +62,7 @@ class Tables:
     units: dict[str, str] = field(default_factory=dict)
 
 
-def tables_of(places: Sequence[Place | None], grid: Grid, *, overlay: bool = False) -> Tables:
+def tables_of(places: Sequence[Place | None], grid: ShownGrid, *, overlay: bool = False) -> Tables:
     """A place or time that the run lacks is missing. An overlay needs no headlines or history."""
     shape = (len(places), 2, len(grid.years))
     pyramids = np.full((*shape, 2, len(grid.ages), len(QUANTILES)), np.nan)
@@ -87,7 +87,7 @@ def tables_of(places: Sequence[Place | None], grid: Grid, *, overlay: bool = Fal
     return tables
 
 
-def _level_and_change(values: xr.DataArray, grid: Grid) -> np.ndarray:
+def _level_and_change(values: xr.DataArray, grid: ShownGrid) -> np.ndarray:
     units = values.attrs["units"]
     if values.ndim == 1:
         level = quantiles_of(values.values, units)
@@ -98,14 +98,14 @@ def _level_and_change(values: xr.DataArray, grid: Grid) -> np.ndarray:
     return quantiles_of(np.stack([shown, change_since_start(shown, units)], axis=1))
 
 
-def _by_age(place: Place, grid: Grid) -> xr.DataArray:
+def _by_age(place: Place, grid: ShownGrid) -> xr.DataArray:
     counts = place.total("population").transpose("trajectory", "year", "sex", "age")
     counts = counts.reindex(year=grid.years, sex=["female", "male"])
     groups = np.add.reduceat(counts.values, np.searchsorted(counts["age"], grid.ages), axis=-1)
     return xr.DataArray(groups.astype(np.float32), dims=counts.dims)
 
 
-def _pyramid(counts: xr.DataArray, grid: Grid) -> np.ndarray:
+def _pyramid(counts: xr.DataArray, grid: ShownGrid) -> np.ndarray:
     by_year = []
     for at in range(len(grid.years)):
         persons = counts.values[:, at].astype(float)

@@ -17,7 +17,7 @@ from .options import Options
 
 
 @dataclass
-class State:
+class StockState:
     streams: Streams
     abroad: Floats  # trajectory, birthplace, residence
     # The last draw's emigrants and returns: trajectory, kind, birthplace, residence.
@@ -41,11 +41,11 @@ class Model:
         self._gdp = fit["gdp_per_head"].values
         self._paths = [self._path(place, path) for place, path in options.gdp_per_head.items()]
 
-    def start(self, streams: Streams) -> State:
+    def start(self, streams: Streams) -> StockState:
         abroad = np.tile(self._abroad, (len(streams), 1, 1))
-        return State(streams, abroad, np.zeros((len(streams), 2, *self._abroad.shape)))
+        return StockState(streams, abroad, np.zeros((len(streams), 2, *self._abroad.shape)))
 
-    def draw(self, state: State, origins: Origins) -> FlowDraw:
+    def draw(self, state: StockState, origins: Origins) -> FlowDraw:
         years = [self._conditions(origins.year + offset) for offset in range(self.step)]
         for t, rng in enumerate(state.streams.generators("stock-evolution", origins.year)):
             abroad, people = state.abroad[t], origins.at_risk[t]
@@ -56,7 +56,7 @@ class Model:
             state.moved[t] = self._evolution.advance(natives, abroad, years, rng)
         return within_limits(_flows(state.moved), origins.limit)
 
-    def record(self, state: State, flow: NDArray[np.int32]) -> None:
+    def record(self, state: StockState, flow: NDArray[np.int32]) -> None:
         """Where a cap or a scenario changed a flow, correct the stocks that the draw left.
 
         A cut falls on emigrants and returns alike. Further movers are emigrants.

@@ -25,7 +25,7 @@ from .terms import (
 )
 
 
-class Noise(NamedTuple):
+class StandardNormals(NamedTuple):
     """Independent standard normals."""
 
     lifelong: Floats  # place and then the period, shock: the same in all of a trajectory's periods
@@ -34,7 +34,12 @@ class Noise(NamedTuple):
 
 
 def draw(
-    fit: xr.Dataset, memory: Floats, growth: Floats, noise: Noise, elapsed: int, returns: bool
+    fit: xr.Dataset,
+    memory: Floats,
+    growth: Floats,
+    noise: StandardNormals,
+    elapsed: int,
+    returns: bool,
 ) -> Floats:
     """The flows (direction, pair), when ``elapsed`` periods have been drawn since the history.
 

@@ -27,7 +27,7 @@ class Options:
 
 
 @dataclass
-class State:
+class TurnoverState:
     streams: Streams
     keys: NDArray[np.uint64]
     memory: Records  # trajectory, tile: the recent surpluses and turnover
@@ -59,13 +59,13 @@ class Model:
         self._hosts = np.flatnonzero(guest_share > 0)
         self._foreign_share = guest_share[self._hosts]
 
-    def start(self, streams: Streams) -> State:
+    def start(self, streams: Streams) -> TurnoverState:
         keys = trajectory_keys(streams, "turnover")
         memory = np.tile(self._memory, (len(keys), 1))
         paths = self._nets.start(streams) if self._nets else []
-        return State(streams, keys, memory, paths, scratch_for(self._law))
+        return TurnoverState(streams, keys, memory, paths, scratch_for(self._law))
 
-    def draw(self, state: State, origins: Origins) -> FlowDraw:
+    def draw(self, state: TurnoverState, origins: Origins) -> FlowDraw:
         growth = np.maximum(origins.at_risk / self._base * self._ageing(state, origins), 1e-9)
         limit = np.floor(np.minimum(origins.limit, np.iinfo(np.int32).max), order="C", dtype=float)
         flow = np.empty((*limit.shape, len(self.locations)), dtype=np.int32)
@@ -96,7 +96,7 @@ class Model:
         state.drawn = flow
         return FlowDraw(flow, capped, self._male_share, self._age_tilt(origins))
 
-    def record(self, state: State, flow: NDArray[np.int32]) -> None:
+    def record(self, state: TurnoverState, flow: NDArray[np.int32]) -> None:
         """The memory has followed the model's own draw, so only a scenario's changes are news."""
         drawn, state.drawn = state.drawn, None
         if not self._options.returns or drawn is None or flow is drawn or (flow == drawn).all():
@@ -104,7 +104,7 @@ class Model:
         change = (flow - drawn).astype(np.float32)
         state.added = change if state.added is None else state.added + change
 
-    def _ageing(self, state: State, origins: Origins) -> Floats | float:
+    def _ageing(self, state: TurnoverState, origins: Origins) -> Floats | float:
         """Each origin's mean propensity to move, relative to that when its ages were first seen."""
         if not self._options.ageing or origins.by_age is None or origins.ages is None:
             return 1.0

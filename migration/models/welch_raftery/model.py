@@ -25,7 +25,7 @@ class Options:
 
 
 @dataclass
-class State:
+class RateState:
     """Each trajectory's draw of the parameters, and its latest rates."""
 
     streams: Streams
@@ -51,7 +51,7 @@ class Model:
         self._fit = {name: fit[name].values for name in (*_RATES, *_SHARES)}
         self._sends = np.isfinite(self._fit["last_log_rate"])
 
-    def start(self, streams: Streams) -> State:
+    def start(self, streams: Streams) -> RateState:
         fit, size = self._fit, len(self.locations)
         kappa, psi = np.empty((2, len(streams), size, size), np.float32)
         chosen, noise = np.empty(len(streams), int), np.empty((len(streams), size))
@@ -65,9 +65,9 @@ class Model:
         spread = sigma * np.sqrt((1 - decay**2) / np.maximum(1 - phi**2, 1e-300))
         last = np.where(self._sends, fit["last_log_rate"], 0)
         log_rate = decay * last + (1 - decay) * mu + spread * noise
-        return State(streams, phi, mu, sigma, log_rate, kappa, psi)
+        return RateState(streams, phi, mu, sigma, log_rate, kappa, psi)
 
-    def draw(self, state: State, origins: Origins) -> FlowDraw:
+    def draw(self, state: RateState, origins: Origins) -> FlowDraw:
         rates, shares, movers = (
             state.streams.generators(f"welch-raftery {purpose}", origins.year)
             for purpose in ("rates", "shares", "movers")
@@ -86,7 +86,7 @@ class Model:
             )
         return FlowDraw(flow, capped)
 
-    def record(self, state: State, flow: NDArray[np.int32]) -> None:
+    def record(self, state: RateState, flow: NDArray[np.int32]) -> None:
         """Rates follow their own past. Fed a scenario's flows, they would compound its changes."""
 
 

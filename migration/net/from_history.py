@@ -19,7 +19,7 @@ from ..spreading import spread
 from . import process
 from .ages import change_net, totals, with_sexes
 from .drift import Drift, drifted, fit_drift
-from .process import Past, Posterior, Years
+from .process import Past, ProcessPosterior, Years
 
 # The typical scale before the data are seen: of a net rate, and of the logarithm of a gross one.
 _TYPICAL_NET, _TYPICAL_LOG = 0.002, 0.15
@@ -30,7 +30,7 @@ _RECENT_YEARS, _WINDOW_YEARS = 10, 3
 
 
 @dataclass(frozen=True)
-class History:
+class PastMigration:
     """Past migration, in persons a year. Arrays are period, place, sex, age."""
 
     periods: Years
@@ -47,12 +47,12 @@ class History:
 
 
 @dataclass(frozen=True)
-class Series:
+class RateForecast:
     """The future of one rate in all places."""
 
     known: Floats  # year, place: the years of the forecast that the history still covers
-    shared: Posterior
-    own: Posterior | None
+    shared: ProcessPosterior
+    own: ProcessPosterior | None
     logarithmic: bool
     limit: Floats
 
@@ -66,7 +66,7 @@ class Series:
         return np.concatenate([self.known, rates.clip(-self.limit, self.limit)])
 
 
-def fit_series(counts: Past, people: Floats, years: Years, *, logarithmic: bool) -> Series:
+def fit_series(counts: Past, people: Floats, years: Years, *, logarithmic: bool) -> RateForecast:
     """``counts`` are migrants a year, and ``people`` those at risk, by period and place."""
     people = np.maximum(people, 1)
     observed = counts.rates / people
@@ -77,7 +77,7 @@ def fit_series(counts: Past, people: Floats, years: Years, *, logarithmic: bool)
     if rates.shape[1] > 1:
         differences = replace(counts, rates=rates - shared)
         own = process.fit(differences, people[-1], future, typical, _DOUBT_OWN)
-    return Series(
+    return RateForecast(
         np.repeat(observed, counts.step, axis=0)[np.isin(counts.years, years)],
         process.fit(replace(counts, rates=shared), np.ones(1), future, typical, _DOUBT_SHARED),
         own,
@@ -119,12 +119,12 @@ class _State:
 
 
 @dataclass(frozen=True)
-class Forecast:
+class MigrationForecast:
     """Forecast migration for ``places``, from ``first_year`` on; ``known`` serves until then."""
 
     places: Sequence[str]
     first_year: int
-    series: dict[str, Series]  # net, or immigration and emigration
+    series: dict[str, RateForecast]  # net, or immigration and emigration
     arriving: Floats  # stretch, place, sex, age: a year's arrivals over the whole population
     leaving: Floats  # the same, over the people of that sex and age
     schedule: Floats  # the ages of net migrants beyond those
@@ -190,8 +190,14 @@ class Forecast:
 
 
 def fit_forecast(
-    history: History, places: Sequence[str], years: Years, schedule: Floats, step: int, *, net: bool
-) -> Forecast:
+    history: PastMigration,
+    places: Sequence[str],
+    years: Years,
+    schedule: Floats,
+    step: int,
+    *,
+    net: bool,
+) -> MigrationForecast:
     """The forecast for ``years``, of ``net`` migration or else of its two directions.
 
     ``step`` is the run's, and so the width of the age groups.
@@ -213,7 +219,7 @@ def fit_forecast(
     leaving = age_patterns(departures, people, history.step)
     pairs = (arrivals, everyone), (departures, people)
     drifts = [fit_drift(movers, at_risk, history.step, step) for movers, at_risk in pairs]
-    return Forecast(places, int(years[0]), series, arriving, leaving, schedule, drifts)
+    return MigrationForecast(places, int(years[0]), series, arriving, leaving, schedule, drifts)
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from fertility_mortality_io.arrays import Floats
 from fertility_mortality_io.errors import InputError
 from fertility_mortality_io.trajectories.levels import Level
-from fertility_mortality_io.trajectories.processes import Errors, History, Process
+from fertility_mortality_io.trajectories.processes import ForecastErrors, PastLevels, Process
 
 from ..text import listing
 from .possible import check_possible
@@ -41,7 +41,7 @@ _LOWEST_TFR = 0.1  # stands in for a year without births, which has no logarithm
 
 
 @dataclass(frozen=True)
-class Forecast:
+class LevelForecast:
     """The levels of the places that make up one nation, or of a country alone."""
 
     variable: str  # "tfr" or "e0"
@@ -70,7 +70,7 @@ class Forecast:
             signs = np.array(part.signs)
             values = self._scaled(observed) @ signs / len(signs)
             mean = _weighted_mean(values, sizes)
-            whole = History(mean, dates, self.source.width, sizes.sum(keepdims=True))
+            whole = PastLevels(mean, dates, self.source.width, sizes.sum(keepdims=True))
             theirs = None if guide_past is None else guide_past @ signs / len(signs)
             if theirs is None:
                 walk = part.nation.fit_random_walk(whole)
@@ -116,8 +116,8 @@ class Forecast:
         return known
 
     def _regions(
-        self, part: _Part, history: History, future: Floats, places: list[str]
-    ) -> tuple[Floats, Errors]:
+        self, part: _Part, history: PastLevels, future: Floats, places: list[str]
+    ) -> tuple[Floats, ForecastErrors]:
         process = part.region.fit_autoregression(history)
         self.ledger.note(
             f"{self.source.name}: a region's distance from the nation in {part.name} halves in "

@@ -11,7 +11,7 @@ from cohortproj import InputError
 from migration.net import process
 from migration.net.ages import change_net, totals
 from migration.net.drift import fit_drift
-from migration.net.forecast import age_patterns, fit_series
+from migration.net.from_history import age_patterns, fit_series
 
 SEXES, PLACES, AGES = ["female", "male"], list("ABC"), range(0, 91, 5)
 PEOPLE = 1000 * 2 * len(AGES)

@@ -5,21 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from fertility_mortality_io.errors import InputError
-from migration.net.forecast import Forecast, fit_forecast
+from migration.net.from_history import MigrationForecast, fit_forecast
 
 from ..inputs.provenance import Ledger
 from .age_schedule import age_schedule
 from .own_migration import OwnTables, moves_evenly, own_model, place_values
 from .past_migration import FEWEST_PERIODS, past_migration, past_span
-from .plan import Request
+from .plan import MigrationRequest
 
 
-def needs_forecast(own: OwnTables, request: Request) -> bool:
+def needs_forecast(own: OwnTables, request: MigrationRequest) -> bool:
     """Whether a forecast is asked for, and the tables end before the run does."""
     return request.migration.extend == "forecast" and _end(own, request) < request.inputs.years[-1]
 
 
-def forecast_model(own: OwnTables, request: Request, ledger: Ledger) -> Forecast:
+def forecast_model(own: OwnTables, request: MigrationRequest, ledger: Ledger) -> MigrationForecast:
     """The tables serve the run's periods that they cover, and the forecast serves the rest."""
     inputs, end = request.inputs, _end(own, request)
     for key, table in own.tables.items():
@@ -66,7 +66,7 @@ def forecast_model(own: OwnTables, request: Request, ledger: Ledger) -> Forecast
     return replace(forecast, known=known, ages_at_move=moves_evenly(own, request))
 
 
-def _end(own: OwnTables, request: Request) -> int:
+def _end(own: OwnTables, request: MigrationRequest) -> int:
     """The year to which all the tables reach. One that has no periods holds in all."""
     ends = [
         int(table.values["period"].max()) + (table.step or request.inputs.step)
