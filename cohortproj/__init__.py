@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import fertility_mortality_io  # noqa: F401  (it finds compiled code a cache, before any is loaded)
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "InputError",
