@@ -1,0 +1,1 @@
+"""Repeating a run: what a result records for it, the bundle, and the verdict."""
