@@ -7,8 +7,10 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
+from ..age_schedule import AgeSchedule
 from ..arrays import make_plain
 from ..protocol import Floats
+from .guest_workers import GuestWorkers
 
 GULF = ("ARE", "BHR", "KWT", "OMN", "QAT", "SAU")
 GULF_SUPPLIERS = ("BGD", "EGY", "IDN", "IND", "PAK", "PHL")
@@ -124,6 +126,27 @@ class Caps:
             One flag for each place.
         """
         return np.isin(places, self.groups["gulf"].locations if "gulf" in self.groups else [])
+
+    def leaver_rule(
+        self, places: Sequence[str], ages: Sequence[int], schedule: AgeSchedule
+    ) -> GuestWorkers:
+        """Who leaves: by ``schedule``, but men in the group ``gulf`` by their own ages.
+
+        Parameters
+        ----------
+        places : array_like of str
+            The origins.
+        ages : array_like of int
+            The lower bounds of the age groups.
+        schedule : RogersCastro or Tabulated
+            The propensity to leave by age.
+
+        Returns
+        -------
+        object
+            The rule by which `Bilateral` weighs each age and sex.
+        """
+        return GuestWorkers(self.in_gulf(places), ages, schedule.weights(ages))
 
     def from_history(self, history: xr.Dataset) -> Self:
         """These groups with bounds derived from past flows, by the paper's rule.

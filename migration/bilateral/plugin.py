@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, Protocol
 
 import numba
 import numpy as np
@@ -14,14 +14,21 @@ from ..cells import placed, summed
 from ..errors import ModelError
 from ..flow_model import FlowDraw, FlowModel, Origins
 from ..protocol import Extra, Floats, Frame, Moves
-from ..spreading import spread
+from ..recording import record_draw
 from .caps import Caps
 from .profiles import ProfileErrors, Profiles, ProfileSplit, draw_factors, start_errors
 from .scenario import Change, change_flows, named_places
 from .split import ADULT_AGE, Split, split_leavers
 
-# Gulf males leave at any age below this one.
-_GULF_LAST_AGE = 85
+
+class LeaverRule(Protocol):
+    """Which ages and sexes an origin's leavers come from."""
+
+    def propensity(self) -> Floats:
+        """By place, sex and age. It is zero where no one leaves."""
+
+    def weights(self, staying: Floats, by_sex: bool) -> Floats:
+        """The weights of the cells of ``staying``, which may be overwritten."""
 
 
 @dataclass(frozen=True)
@@ -29,11 +36,9 @@ class _State:
     frame: Frame
     model: object
     rows: np.ndarray  # of the model's places among the frame's locations
-    schedule: Floats
+    leavers: LeaverRule
     origin_shares: Floats
-    propensity: Floats  # place, sex, age
     cell_shares: Floats  # place, sex, age: zero where no one leaves
-    gulf: np.ndarray
     errors: ProfileErrors | None
 
 
@@ -53,7 +58,8 @@ class Bilateral:
     schedule : RogersCastro or Tabulated
         The propensity to leave by age. The default is `WELCH_RAFTERY`.
     caps : Caps
-        The most that may leave an origin, and one of its age-sex cells.
+        The most that may leave an origin, and one of its age-sex cells. They bring the rule for
+        who leaves, in which some origins may depart from ``schedule``.
     at_risk : {"start", "survivors"}
         The population that departure rates and caps multiply.
     earlier : mapping of int to numpy.ndarray
@@ -90,20 +96,17 @@ class Bilateral:
         self._check(frame)
         places = list(self.model.locations)
         row_of = {place: row for row, place in enumerate(frame.locations)}
-        schedule, gulf = self.schedule.weights(frame.ages), self.caps.in_gulf(places)
-        propensity = np.ones((len(places), 2, len(frame.ages)))
-        if self.profiles is None:
-            propensity *= schedule
-            propensity[gulf, 1] = np.array(frame.ages) < _GULF_LAST_AGE
+        leavers = self.caps.leaver_rule(places, frame.ages, self.schedule)
+        mobile = leavers.propensity() > 0
+        if self.profiles is not None:
+            mobile[:] = True
         return _State(
             frame,
             self.model.start(frame.streams),
             np.array([row_of[place] for place in places]),
-            schedule,
+            leavers,
             self.caps.origin_shares(places, frame.step),
-            propensity,
-            self.caps.cell_shares(places, frame.step)[..., None] * (propensity > 0),
-            gulf,
+            self.caps.cell_shares(places, frame.step)[..., None] * mobile,
             None if self.profiles is None else start_errors(self.profiles, frame.streams),
         )
 
@@ -123,13 +126,14 @@ class Bilateral:
         limit = np.minimum(self._limit(state, at_risk), capacity)
         draw = self.model.draw(state.model, Origins(year, at_risk, limit, people, frame.ages))
 
-        flow = draw.flow
+        flow, change = draw.flow, None
         extras = {"cap_bound": Extra(("origin",), draw.capped.astype(np.int8), "1")}
         if self.changes:
             period = range(year, year + frame.step)
             flow, cut = change_flows(flow, self.changes, places, period, limit, capacity)
             extras["scenario_cut"] = Extra(("origin",), cut)
-        self.model.record(state.model, flow)
+            change = flow - draw.flow
+        record_draw(self.model, state.model, draw.flow, change)
 
         split: Split | ProfileSplit
         if self.profiles is None or state.errors is None:
@@ -155,18 +159,8 @@ class Bilateral:
 
     def _split(self, state: _State, draw: FlowDraw, staying: Floats, room: Floats) -> Split:
         """``staying`` is overwritten with the cells' weights, which saves a copy."""
-        gulf_males = staying[:, state.gulf, 1]
-        weights = np.multiply(staying, state.propensity, out=staying)
-        # Gulf males are mostly guest workers, whose own ages stand in for the schedule.
-        everyone = np.ones(gulf_males.shape[:2])
-        weights[:, state.gulf, 1] *= spread(everyone, gulf_males, np.ones(gulf_males.shape))
+        weights = state.leavers.weights(staying, by_sex=draw.male_share is not None)
         young = int(np.searchsorted(state.frame.ages, ADULT_AGE))
-        if draw.male_share is not None:
-            # The Gulf's boys are no guest workers: they move like their sisters.
-            boys = gulf_males[..., :young] * state.schedule[:young]
-            weights[:, state.gulf, 1, :young] = np.maximum(
-                boys, 1e-12 * weights[:, state.gulf, 1, :young]
-            )
         if draw.age_tilt is not None:
             # A floor keeps every cell that was counted in the capacity open.
             weights *= np.maximum(draw.age_tilt, 1e-12)
@@ -180,7 +174,7 @@ class Bilateral:
         for year in range(self.model.first_period, state.frame.start, state.frame.step):
             at_risk = np.broadcast_to(self.earlier.get(year, at_start), at_start.shape).copy()
             draw = self.model.draw(state.model, Origins(year, at_risk, self._limit(state, at_risk)))
-            self.model.record(state.model, draw.flow)
+            record_draw(self.model, state.model, draw.flow)
 
     def _check(self, frame: Frame) -> None:
         model = self.model

@@ -9,6 +9,7 @@ import xarray as xr
 from ..errors import ModelError
 from ..flow_model import FlowDraw, FlowModel, Origins
 from ..protocol import Floats
+from ..recording import record_draw
 from ..streams import Streams
 
 # Corridors times trajectories in one block.
@@ -39,7 +40,7 @@ def step_alone(model: FlowModel, at_risk: Floats, trajectories: int, seed: int) 
         for horizon, year in enumerate(years):
             population = np.tile(at_risk[horizon], (len(numbers), 1))
             draw = model.draw(state, Origins(year, at_risk=population, limit=population))
-            model.record(state, draw.flow)
+            record_draw(model, state, draw.flow)
             yield Step(slice(numbers.start, numbers.stop), horizon, draw)
 
 

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from ..flow_model import FlowDraw, FlowModel, Origins
 from ..protocol import Floats
+from ..recording import FlowChange, change_between, record_draw
 from ..streams import Streams
 from .net_scaling import pull_to_nets
 
@@ -79,7 +80,7 @@ class _State:
     first_people: Floats | None = None
     # The period's flows, as the model drew them and as they were handed on.
     own: NDArray[np.int32] | None = None
-    scaled: NDArray[np.int32] | None = None
+    handed_on: NDArray[np.int32] | None = None
 
 
 class WithNetHistory:
@@ -95,13 +96,14 @@ class WithNetHistory:
 
     def draw(self, state: _State, origins: Origins) -> FlowDraw:
         draw, rates = self.model.draw(state.model, origins), self.rates
+        state.own = state.handed_on = draw.flow
         if origins.year >= rates.end:
             limit = np.ascontiguousarray(np.minimum(origins.limit, np.iinfo(np.int32).max), float)
             own = np.ascontiguousarray(draw.flow)
             flow, capped = pull_to_nets(
                 own, self._from_history(state, origins), _MODEL_WEIGHT, limit
             )
-            state.own, state.scaled = draw.flow, flow
+            state.handed_on = flow
             return replace(draw, flow=flow, capped=draw.capped | capped)
         # The period's net is known, so what the model missed tells of the periods to come.
         if origins.year + self.step == rates.end:
@@ -111,11 +113,13 @@ class WithNetHistory:
         return draw
 
     def record(self, state: _State, flow: NDArray[np.int32]) -> None:
+        self.record_change(state, change_between(state.handed_on, flow))
+
+    def record_change(self, state: _State, change: FlowChange) -> None:
         """The model goes on from its own flows, with any changes that a scenario made."""
-        own, scaled, state.own, state.scaled = state.own, state.scaled, None, None
-        if own is not None and scaled is not None:
-            flow = own if flow is scaled else np.maximum(own + (flow - scaled), 0)
-        self.model.record(state.model, flow)
+        own, state.own, state.handed_on = state.own, None, None
+        assert own is not None
+        record_draw(self.model, state.model, own, change)
 
     def _from_history(self, state: _State, origins: Origins) -> Floats:
         """The part of the net, in persons, that does not come from the model's flows."""

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..age_schedule import OLDEST_AGE, AgeSchedule, Tabulated
 from ..flow_model import FlowDraw, FlowModel, Origins
 from ..protocol import Floats
+from ..recording import FlowChange, change_between, record_draw
 from ..streams import Streams
 
 
@@ -37,7 +38,7 @@ class _State:
     model: Any
     period: FlowDraw | None = None
     share: NDArray[np.int32] | None = None  # the year's flows, as handed on
-    changed: NDArray[np.int32] | None = None  # by a scenario, over the period so far
+    changed: FlowChange = None  # by a scenario, over the period so far
 
 
 class Yearly:
@@ -77,16 +78,16 @@ class Yearly:
         return replace(period, flow=flow, capped=period.capped | over, age_tilt=tilt)
 
     def record(self, state: _State, flow: NDArray[np.int32]) -> None:
-        if state.share is not None and flow is not state.share:
-            change = flow - state.share
+        self.record_change(state, change_between(state.share, flow))
+
+    def record_change(self, state: _State, change: FlowChange) -> None:
+        if change is not None:
             state.changed = change if state.changed is None else state.changed + change
 
     def _close_period(self, state: _State) -> None:
         if state.period is not None:
-            flow = state.period.flow
-            if state.changed is not None:
-                flow, state.changed = np.maximum(flow + state.changed, 0), None
-            self.model.record(state.model, flow)
+            record_draw(self.model, state.model, state.period.flow, state.changed)
+            state.changed = None
 
     def _for_period(self, origins: Origins) -> Origins:
         years = self.model.step

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ...flow_model import FlowDraw, Origins
 from ...noise import trajectory_keys
 from ...protocol import Floats
+from ...recording import FlowChange, change_between
 from ...streams import Streams
 from .._baseline import within_limits
 from .ages import mobility, retirement_tilt
@@ -97,12 +98,14 @@ class Model:
         return FlowDraw(flow, capped, self._male_share, self._age_tilt(origins))
 
     def record(self, state: TurnoverState, flow: NDArray[np.int32]) -> None:
+        self.record_change(state, change_between(state.drawn, flow))
+
+    def record_change(self, state: TurnoverState, change: FlowChange) -> None:
         """The memory has followed the model's own draw, so only a scenario's changes are news."""
-        drawn, state.drawn = state.drawn, None
-        if not self._options.returns or drawn is None or flow is drawn or (flow == drawn).all():
-            return
-        change = (flow - drawn).astype(np.float32)
-        state.added = change if state.added is None else state.added + change
+        state.drawn = None
+        if self._options.returns and change is not None:
+            added = change.astype(np.float32)
+            state.added = added if state.added is None else state.added + added
 
     def _ageing(self, state: TurnoverState, origins: Origins) -> Floats | float:
         """Each origin's mean propensity to move, relative to that when its ages were first seen."""
