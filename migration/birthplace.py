@@ -9,10 +9,11 @@ pseudo-Bayesian estimate, and it makes most of a flow against a large diaspora a
 set so that the movers sum to the flow, but is at most ``MOST_DRAWN``. The rest of a flow comes from
 all remaining residents alike.
 
-Ages and sexes are kept for a place's foreign-born together, and give them their deaths.
+Ages and sexes are kept for a place's foreign-born together, and give them their deaths. They
+also let the table follow a projector that scales its people: a cell keeps its foreign-born share.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import xarray as xr
@@ -31,16 +32,139 @@ ATTRITION = 0.02
 ANY_AGE = 0.3
 # A weight that leaves a cell open to whoever fits nowhere else.
 _LAST_RESORT = 1e-9
+# A population that differs from the account's by less than this share differs by rounding.
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class _ForeignBorn:
+    stock: Floats  # trajectory, birthplace, location
+    ages: Floats  # trajectory, location, sex, age
+    among: Floats  # the whole population, with the same axes
+
+    def scaled_to(self, population: Floats) -> "_ForeignBorn":
+        """With the same share of each cell. Those put into an empty cell are natives."""
+        changed = _totals(abs(population - self.among)) > _ROUNDING * _totals(population)
+        if not changed.any():
+            return replace(self, among=population)
+        scaled = population * np.minimum(_ratio(self.ages, self.among), 1)
+        ages = np.where(changed[..., None, None], scaled, self.ages)
+        growth = np.where(changed, _ratio(_totals(ages), _totals(self.ages)), 1)
+        return _ForeignBorn(self.stock * growth[:, None], ages, population)
 
 
 @dataclass
-class _State:
+class _Birthplaces:
+    """The `Account` of one block of trajectories."""
+
     frame: Frame
-    model: object
+    base: xr.DataArray
     birthplaces: list[str]
-    # Both are of the foreign-born alone, and are set in the first period.
-    stock: Floats | None = None  # trajectory, birthplace, location
-    ages: Floats | None = None  # trajectory, location, sex, age
+    opening: _ForeignBorn = field(init=False)  # at the period's start
+    latest: _ForeignBorn | None = None
+    first: tuple[Floats, Floats] | None = None  # the outputs of the base year
+
+    def open(self, population: Floats) -> None:
+        """Begin a period with ``population``, whatever the projector has made of it."""
+        if self.latest is None:
+            given = population
+            if (base := self.frame.unadjusted_base) is not None:
+                cells = np.array([base[place] for place in self.frame.locations])
+                given = np.repeat(cells[None], len(population), axis=0)
+            self.latest = _ForeignBorn(*self._base(given), given)
+        self.opening = self.latest.scaled_to(population)
+
+    def migrate(self, moves: Moves, survivors: Floats, end: Floats) -> None:
+        """Carry the foreign-born from the period's start to its ``end``."""
+        opening = self.opening
+        alive = _survive(opening.ages, opening.among, survivors)
+        stock = opening.stock * _ratio(_totals(alive), _totals(opening.ages))[:, None]
+        if moves.flows is not None:
+            left = self._move(stock, moves, _totals(survivors), _totals(end))
+            moves = _by_age_at_end(moves, self.frame)
+            alive = _new_ages(alive, left, stock.sum(axis=1), survivors, moves, end)
+        elif moves.arrivals.any() or moves.departures.any():
+            raise ModelError(
+                "Birthplaces can be carried only by a model that has flows, or that moves no one."
+            )
+        self.latest = _ForeignBorn(stock, alive, end)
+
+    def close(self, population: Floats) -> dict[str, Extra]:
+        """The outputs, for the ``population`` with which the period ends."""
+        assert self.latest is not None
+        # A copy, for a projector may change its array in place before the next period.
+        self.latest = self.latest.scaled_to(population.copy())
+        table, foreign = _reported(self.latest.stock, _totals(population))
+        if self.first is None:
+            self.first = _reported(self.opening.stock, _totals(self.opening.among))
+        return {
+            "population_by_birthplace": Extra(
+                ("birthplace", "location"),
+                table,
+                labels={"birthplace": self.birthplaces},
+                at_start=self.first[0],
+            ),
+            "foreign_born": Extra(("location",), foreign, at_start=self.first[1]),
+        }
+
+    def _base(self, population: Floats) -> tuple[Floats, Floats]:
+        frame = self.frame
+        base = self.base.reindex(birthplace=self.birthplaces, residence=list(frame.locations))
+        base = base.where(base["birthplace"] != base["residence"]).fillna(0)
+        base = base.transpose("birthplace", "residence", ...)
+        stock = base.sum(base.dims[2:]).values
+        stock = stock * np.minimum(_ratio(_totals(population), stock.sum(axis=0)), 1)[:, None]
+        stock = np.ascontiguousarray(stock)
+
+        groups = base.sum("birthplace")
+        weights = population * age_profile(frame)
+        if "sex" in groups.dims:
+            groups = groups.sel(sex=["female", "male"]).transpose("residence", "sex", ...)
+        starts = groups["age"].values.tolist() if "age" in groups.dims else [0]
+        if starts[0] != 0 or not set(starts) <= set(frame.ages):
+            raise ModelError(
+                f"The stocks' age groups {starts} are not unions of the projection's. Regroup "
+                "them from age 0, or leave the ages out."
+            )
+        groups = groups if "age" in groups.dims else groups.expand_dims(age=starts, axis=-1)
+        counts = groups.transpose("residence", ..., "age").values
+        bounds = [*(list(frame.ages).index(age) for age in starts), None]
+        ages = np.empty(population.shape)
+        for group in range(len(starts)):
+            cells = np.s_[..., bounds[group] : bounds[group + 1]]
+            wanted = np.broadcast_to(counts[..., group], (len(population), *counts.shape[:-1]))
+            ages[cells] = spread(wanted, weights[cells], population[cells])
+        return stock, spread(stock.sum(axis=1), ages + _LAST_RESORT * population, population)
+
+    def _move(self, stock: Floats, moves: Moves, alive: Floats, end: Floats) -> Floats:
+        """Move the foreign-born ``stock`` in place. Returns how many of them left each place."""
+        assert moves.flows is not None
+        frame = self.frame
+        row_of = {place: row for row, place in enumerate(frame.locations)}
+        rows = np.array([row_of[place] for place in moves.flow_locations or frame.locations])
+        most = 1 - (1 - MOST_DRAWN) ** (frame.step / 5)
+        left = np.zeros(alive.shape)
+        # One trajectory at a time, so that no sum depends on the size of the block.
+        for t, table in enumerate(stock):
+            flow = moves.flows[t].astype(float)
+            if (flow.sum(axis=1) > alive[t, rows] * (1 + 1e-9)).any():
+                raise ModelError("More leave a place than live there, so birthplaces are unknown.")
+            np.fill_diagonal(table, np.maximum(alive[t] - table.sum(axis=0), 0))
+            leavers, arrivals = movers_by_birthplace(table[:, rows], flow, most)
+            table[:, rows] = np.maximum(table[:, rows] - leavers, 0) + arrivals
+            left[t, rows] = leavers.sum(axis=0) - leavers[rows, np.arange(len(rows))]
+            # What the flows do not explain is net migration with places outside them.
+            residents = table.sum(axis=0)
+            table[-1] += np.maximum(end[t] - residents, 0)
+            table *= np.minimum(_ratio(end[t], residents, otherwise=1), 1)
+            np.fill_diagonal(table, 0)
+        return left
+
+
+@dataclass(frozen=True)
+class _State:
+    model: object
+    account: _Birthplaces
 
 
 @dataclass(frozen=True)
@@ -50,7 +174,7 @@ class ByBirthplace:
     Parameters
     ----------
     model : MigrationModel
-        A plug-in that reports flows. Its moves are passed on unchanged.
+        A plug-in that reports flows, or that moves no one. Its moves are passed on unchanged.
     base : xarray.DataArray
         The foreign-born at the start, by birthplace and residence, and perhaps by sex and by age
         groups that are unions of the projection's. NaN counts as nobody. The natives are the rest
@@ -84,91 +208,16 @@ class ByBirthplace:
             raise ModelError(f"{UNKNOWN!r} stands for an unknown birthplace. Rename that location.")
         given = map(str, self.base["birthplace"].values)
         known = dict.fromkeys(place for place in (*frame.locations, *given) if place != UNKNOWN)
-        return _State(frame, self.model.start(frame), [*known, UNKNOWN])
+        return _State(self.model.start(frame), _Birthplaces(frame, self.base, [*known, UNKNOWN]))
 
     def step(self, state: _State, year: int, population: Floats, survivors: Floats) -> Moves:
         """The moves of the period that begins in ``year``; see `MigrationModel.step`."""
-        moves = self.model.step(state.model, year, population, survivors)
-        if moves.flows is None:
-            raise ModelError("Birthplaces can be carried only by a model that has flows.")
-        at_start = None
-        if state.stock is None or state.ages is None:
-            state.stock, state.ages = self._base(state, population)
-            at_start = _reported(state.stock, _totals(population))
-
-        alive = _survive(state.ages, population, survivors)
-        stock = state.stock * _ratio(_totals(alive), _totals(state.ages))[:, None]
+        moves, account = self.model.step(state.model, year, population, survivors), state.account
         end = np.maximum(survivors + moves.arrivals - moves.departures, 0)
-        left = self._move(state.frame, stock, moves, _totals(survivors), _totals(end))
-        state.stock = stock
-        state.ages = _new_ages(alive, left, stock.sum(axis=1), survivors, moves, end)
-
-        table, foreign = _reported(stock, _totals(end))
-        first_table, first_foreign = at_start or (table, foreign)
-        extras = {
-            "population_by_birthplace": Extra(
-                ("birthplace", "location"),
-                table,
-                labels={"birthplace": state.birthplaces},
-                at_start=first_table,
-            ),
-            "foreign_born": Extra(("location",), foreign, at_start=first_foreign),
-        }
-        return replace(moves, extras={**moves.extras, **extras})
-
-    def _base(self, state: _State, population: Floats) -> tuple[Floats, Floats]:
-        frame = state.frame
-        base = self.base.reindex(birthplace=state.birthplaces, residence=list(frame.locations))
-        base = base.where(base["birthplace"] != base["residence"]).fillna(0)
-        base = base.transpose("birthplace", "residence", ...)
-        stock = base.sum(base.dims[2:]).values
-        stock = stock * np.minimum(_ratio(_totals(population), stock.sum(axis=0)), 1)[:, None]
-        stock = np.ascontiguousarray(stock)
-
-        groups = base.sum("birthplace")
-        weights = population * age_profile(frame)
-        if "sex" in groups.dims:
-            groups = groups.sel(sex=["female", "male"]).transpose("residence", "sex", ...)
-        starts = groups["age"].values.tolist() if "age" in groups.dims else [0]
-        if starts[0] != 0 or not set(starts) <= set(frame.ages):
-            raise ModelError(
-                f"The stocks' age groups {starts} are not unions of the projection's. Regroup "
-                "them from age 0, or leave the ages out."
-            )
-        groups = groups if "age" in groups.dims else groups.expand_dims(age=starts, axis=-1)
-        counts = groups.transpose("residence", ..., "age").values
-        bounds = [*(list(frame.ages).index(age) for age in starts), None]
-        ages = np.empty(population.shape)
-        for group in range(len(starts)):
-            cells = np.s_[..., bounds[group] : bounds[group + 1]]
-            wanted = np.broadcast_to(counts[..., group], (len(population), *counts.shape[:-1]))
-            ages[cells] = spread(wanted, weights[cells], population[cells])
-        return stock, spread(stock.sum(axis=1), ages + _LAST_RESORT * population, population)
-
-    def _move(
-        self, frame: Frame, stock: Floats, moves: Moves, alive: Floats, end: Floats
-    ) -> Floats:
-        """Move the foreign-born ``stock`` in place. Returns how many of them left each place."""
-        assert moves.flows is not None
-        row_of = {place: row for row, place in enumerate(frame.locations)}
-        rows = np.array([row_of[place] for place in moves.flow_locations or frame.locations])
-        most = 1 - (1 - MOST_DRAWN) ** (frame.step / 5)
-        left = np.zeros(alive.shape)
-        # One trajectory at a time, so that no sum depends on the size of the block.
-        for t, table in enumerate(stock):
-            flow = moves.flows[t].astype(float)
-            if (flow.sum(axis=1) > alive[t, rows] * (1 + 1e-9)).any():
-                raise ModelError("More leave a place than live there, so birthplaces are unknown.")
-            np.fill_diagonal(table, np.maximum(alive[t] - table.sum(axis=0), 0))
-            leavers, arrivals = movers_by_birthplace(table[:, rows], flow, most)
-            table[:, rows] = np.maximum(table[:, rows] - leavers, 0) + arrivals
-            left[t, rows] = leavers.sum(axis=0) - leavers[rows, np.arange(len(rows))]
-            # What the flows do not explain is net migration with places outside them.
-            residents = table.sum(axis=0)
-            table[-1] += np.maximum(end[t] - residents, 0)
-            table *= np.minimum(_ratio(end[t], residents, otherwise=1), 1)
-            np.fill_diagonal(table, 0)
-        return left
+        account.open(population)
+        account.migrate(replace(moves, ages_at_move=()), survivors, end)
+        extras = {**moves.extras, **account.close(end)}
+        return replace(moves, extras=extras, accounts=[*moves.accounts, account])
 
 
 def movers_by_birthplace(table: Floats, flow: Floats, most: float) -> tuple[Floats, Floats]:
@@ -204,6 +253,21 @@ def _survive(foreign: Floats, population: Floats, survivors: Floats) -> Floats:
     alive = np.zeros(survivors.shape)
     alive[..., 1:] = survivors[..., 1:] * np.minimum(_ratio(entering, everyone), 1)
     return alive
+
+
+def _by_age_at_end(moves: Moves, frame: Frame) -> Moves:
+    """Of those counted by their age at the move, half are in the next group at the period's end."""
+    if not len(moves.ages_at_move):
+        return moves
+    early = 0.5 * np.isin(frame.locations, moves.ages_at_move)[:, None, None]
+
+    def aged(persons: Floats) -> Floats:
+        older, persons = early * persons[..., :-1], persons.astype(float)
+        persons[..., :-1] -= older
+        persons[..., 1:] += older
+        return persons
+
+    return replace(moves, arrivals=aged(moves.arrivals), departures=aged(moves.departures))
 
 
 def _new_ages(

@@ -31,6 +31,9 @@ class Frame:
         The year in which the first period begins.
     streams : Streams
         The block's source of random numbers.
+    unadjusted_base : mapping of str to numpy.ndarray, optional
+        If the projector changes the base population, as a constraint does: each place's persons by
+        sex and age as they were given. Counts of a part of the base population belong with these.
     """
 
     locations: Sequence[str]
@@ -38,6 +41,7 @@ class Frame:
     step: int
     start: int
     streams: Streams
+    unadjusted_base: Mapping[str, Floats] | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         make_plain(self, "locations", "ages", "step", "start")
@@ -89,6 +93,9 @@ class Moves:
     ages_at_move : array_like of str, optional
         The places whose movers are counted by their age at the move. Half of them are then moved
         at the period's start. Elsewhere ages are those at the period's end, when everyone moves.
+    accounts : sequence of Account
+        Divisions of the population among the ``extras``, which the projector keeps in step with
+        what it does to the people. A plug-in that wraps another passes them on.
     """
 
     arrivals: Floats
@@ -97,9 +104,27 @@ class Moves:
     flow_locations: Sequence[str] | None = None
     extras: Mapping[str, Extra] = field(default_factory=dict)
     ages_at_move: Sequence[str] = ()
+    accounts: Sequence["Account"] = ()
 
     def __post_init__(self) -> None:
         make_plain(self, "flow_locations", "ages_at_move")
+
+
+class Account(Protocol):
+    """A division of a block's people, as by birthplace. The projector has the last word on them."""
+
+    def migrate(self, moves: Moves, survivors: Floats, end: Floats) -> None:
+        """Count the period's moves anew, because the projector timed or cut them.
+
+        ``survivors`` have the births that the moves added or took away, and ``end`` is the
+        population after the moves.
+        """
+
+    def close(self, population: Floats) -> Mapping[str, Extra]:
+        """The account's outputs for the ``population`` with which the period ends.
+
+        Whatever no birth, death or move explains falls alike on all the people of a cell.
+        """
 
 
 @runtime_checkable

@@ -36,10 +36,11 @@ class Projection:
         locations = inputs.population["location"].values.tolist()
         ages = inputs.population["age"].values.tolist()
         first_mother = ages.index(inputs.mother_ages[0])
-        state = self.migration.start(Frame(locations, ages, inputs.step, inputs.years[0], streams))
-        population = np.repeat(inputs.population.values[None], len(streams), axis=0)
-        if self.constraint:
-            population = self.constraint.apply(population, 0, trajectories)
+        given = inputs.population.values
+        population = self._adjust(np.repeat(given[None], len(streams), axis=0), 0, trajectories)
+        base = None if (population == given).all() else dict(zip(locations, given, strict=True))
+        frame = Frame(locations, ages, inputs.step, inputs.years[0], streams, base)
+        state = self.migration.start(frame)
         all_rates = inputs.rates.periods(streams, separation=self.by_age)
 
         for period, (year, rates) in enumerate(zip(inputs.years[:-1], all_rates, strict=False)):
@@ -62,14 +63,24 @@ class Projection:
                     even.births,
                     even.cohort_deaths,
                 )
+                for account in moves.accounts:
+                    account.migrate(moves, _with_newborn(lived, rows), end)
+            free, end = end, self._adjust(end, period + 1, trajectories)
+            for account in moves.accounts:
+                moves = replace(moves, extras={**moves.extras, **account.close(end)})
             outputs = self._outputs(rates, lived, moves, locations)
             if self.constraint:
-                free, end = end, self.constraint.apply(end, period + 1, trajectories)
                 outputs["adjustment"] = Extra(_SEX, summed(end - free))
                 if self.by_age:
                     outputs["adjustment_by_age"] = Extra(_AGE, end - free)
             yield {"population": Extra(_AGE, end, at_start=population), **outputs}
             population = end
+
+    def _adjust(self, population: Floats, year: int, trajectories: Sequence[int]) -> Floats:
+        """Every change to the people that is no birth, death or move. Accounts follow these."""
+        if self.constraint:
+            return self.constraint.apply(population, year, trajectories)
+        return population
 
     def _migrate(self, survivors: Floats, moves: Moves, year: int, places: list[str]) -> Floats:
         """The population after the moves, which are checked: a plug-in may be anyone's."""
@@ -135,6 +146,14 @@ class Projection:
         if taken := sorted(moves.extras.keys() & {"population", *outputs}):
             raise ModelError(f"{self.name} named an extra {taken[0]!r}, which the result uses.")
         return {**outputs, **moves.extras}
+
+
+def _with_newborn(lived: Survived, rows: np.ndarray) -> Floats:
+    """The survivors, with the children that were born at ``rows`` once migrants were counted."""
+    survivors = lived.survivors.copy()
+    newborn = summed(lived.births) - lived.cohort_deaths[..., 0]
+    survivors[..., 0][:, rows] = np.maximum(newborn[:, rows], 0)
+    return survivors
 
 
 def _cut_short(moves: Moves, cut: Floats, rows: np.ndarray) -> Moves:

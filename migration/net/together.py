@@ -61,5 +61,6 @@ class Together:
                 with_flows.flow_locations,
                 extras,
                 [*total.ages_at_move, *moves.ages_at_move],
+                total.accounts,
             )
         return total

@@ -108,3 +108,21 @@ def test_a_country_within_the_world_is_not_compared_with_it(data):
         locations="DEU", migration="turnover", end=2040, constrain=totals([84e6] * 3)
     )
     assert "Remove [constrain]" in report.problems[0]
+
+
+def test_birthplaces_follow_the_constraint(run_file):
+    free = cohortproj.run(run_file, **KEYS)["population"].sum(["sex", "age"])
+    stock = pd.DataFrame(
+        {
+            "birthplace": "Far",
+            "residence": free["location"].values,
+            "stock": 0.1 * free[0, 0].values,
+        }
+    )
+    totals = (1.03 * free[0].sum("location")).to_dataframe()[["population"]].reset_index()
+    keys = {"migration": {"birthplace": stock}, "constrain": {"totals": totals}}
+    result = cohortproj.run(run_file, **keys, **KEYS)
+    people = result["population"].sum(["sex", "age"])
+    table = result["population_by_birthplace"]
+    np.testing.assert_allclose(table.sum("birthplace"), people, rtol=1e-12)
+    np.testing.assert_allclose((result["foreign_born"] / people)[:, 0], 0.1, rtol=1e-4)

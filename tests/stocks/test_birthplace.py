@@ -126,7 +126,7 @@ def test_the_foreign_born_die_at_their_own_ages(age, expected):
 def test_a_model_without_flows_is_refused():
     class Net(Shuffle):
         def step(self, frame, year, population, survivors):
-            return Moves(0 * survivors, 0 * survivors)
+            return Moves(0.1 * survivors, 0 * survivors)
 
     with pytest.raises(ModelError, match="has flows"):
         next(project(ByBirthplace(Net(), BASE)))
