@@ -44,7 +44,7 @@ def kernel_noise(law, key, year):
     )
     of_pairs = child(child(key, year), places + kernel.PAIRS)
     own = np.array([normals(of_pairs, pair)[:2] for pair in range(len(law.lone))])
-    return equations.Noise(lifelong, fresh, own.T)
+    return equations.StandardNormals(lifelong, fresh, own.T)
 
 
 def memories(state, law):
@@ -139,7 +139,7 @@ def test_a_redraw_is_a_draw_of_the_equations_with_new_shocks_for_that_origin(his
     lifelong, fresh, _ = kernel_noise(law, key, 2003)
     fresh[3] = normals(last, 0)
     own = np.array([normals(child(last, 1), pair)[:2] for pair in range(len(law.lone))])
-    numbers = equations.Noise(lifelong, fresh, own.T)
+    numbers = equations.StandardNormals(lifelong, fresh, own.T)
     plain = equations.draw(fit, memory, np.ones(places), numbers, 0, True)
     arriving = law.ends[::-1] == 3
     np.testing.assert_allclose(flow[law.ends[arriving], 3], plain[arriving], atol=1)
