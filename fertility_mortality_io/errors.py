@@ -1,8 +1,43 @@
-"""The error that every reader raises for bad input."""
+"""Notes and problems, and the error that every reader raises for bad input."""
 
 from collections.abc import Iterable
+from typing import Self
 
 SHOWN = 5  # how many cases of one fault a message spells out
+
+
+class Notice(str):
+    """The text of a note or a problem, with what a program needs to know of it.
+
+    >>> Notice("net.csv ends in 2030.", "ends-early", file="net.csv").under("migration.net").key
+    'migration.net'
+    """
+
+    code: str  # its kind, which stays the same when the wording changes
+    key: str  # of the run file
+    file: str
+    place: str  # in the file
+
+    def __new__(
+        cls, text: str, code: str = "", key: str = "", file: str = "", place: str = ""
+    ) -> Self:
+        notice = super().__new__(cls, text)
+        notice.code, notice.key, notice.file, notice.place = code, key, file, place
+        return notice
+
+    def under(self, key: str) -> Self:
+        """The same, with this key unless it has one."""
+        self.key = self.key or key
+        return self
+
+    @property
+    def details(self) -> dict[str, str]:
+        return {name: getattr(self, name) for name in ("code", "key", "file", "place")}
+
+
+def as_notice(text: str, code: str, key: str = "", file: str = "") -> Notice:
+    """``text`` with these details, unless it has its own."""
+    return text.under(key) if isinstance(text, Notice) else Notice(text, code, key, file)
 
 
 class InputError(ValueError):

@@ -13,27 +13,16 @@ from fertility_mortality_io.errors import InputError
 from fertility_mortality_io.tables import Table
 from migration.protocol import MigrationModel
 
-from ..inputs.load import RunInputs, load_inputs, load_population
-from ..inputs.nation import national_constraint
+from ..inputs.load import RunInputs
 from ..inputs.provenance import Ledger
-from ..migration_setup.choice import plan_migration
-from ..migration_setup.plan import MigrationRequest
-from ..migration_setup.whole_world import within_the_world
-from ..runner import limits
+from ..prepare.pipeline import prepare
 from ..settings.arrays import Array
 from ..settings.run import RunFile, RunSettings, SectionKeys, load_settings
-from ..settings.tables import TableSource, TableSpec
+from ..settings.tables import TableSource
 from ..text import listing
 from .unclear_tables import show_unclear
 
 _ROWS_SHOWN = 25
-_MIGRATION_TABLES = {
-    "net": "net_migration",
-    "immigration": "immigration",
-    "emigration": "emigration",
-    "flows": "flow",
-    "population": "population",
-}
 _UNITS = {
     "rate": "per person-year",
     "children": "children per woman",
@@ -46,7 +35,11 @@ _UNITS = {
 
 @dataclass(frozen=True, repr=False)
 class Check:
-    """Print it, or use its parts. The run can go ahead if ``problems`` is empty."""
+    """Print it, or use its parts. The run can go ahead if ``problems`` is empty.
+
+    Each note and problem is text that also has the attributes ``code``, ``key``, ``file`` and
+    ``place``.
+    """
 
     run: dict[str, str]
     tables: dict[str, str]  # what each own table holds, by its key in the run file
@@ -161,54 +154,25 @@ def check(
         "scenario": scenario,
         "output": output,
     }
-    ledger, checked, inputs = Ledger(), None, None
+    ledger, typed = Ledger(), None
     with ledger.gathering():
-        checked = load_settings(run_file, **settings)
-    if checked is None:
-        return Check({}, {}, {}, pd.DataFrame(), [], ledger.problems)
-    with ledger.gathering():
-        checked, inputs = within_the_world(checked, load_inputs(checked, ledger), ledger)
-        ledger.provenance = inputs.provenance
-    frame = inputs
-    if frame is None:
-        with ledger.gathering():
-            frame = load_population(checked, ledger)
-    countries = frame is not None and frame.places.countries
-    for key, quantity in _MIGRATION_TABLES.items():
-        if isinstance(spec := getattr(checked.migration, key), TableSpec):
-            with ledger.gathering():
-                ledger.tables[f"migration.{key}"] = spec.read(
-                    quantity,
-                    countries=countries,
-                    step=frame.step if frame else checked.step,
-                    sum_over=("sex", "age") if key == "flows" else (),
-                    dated=key in ("flows", "population"),
-                )
-
-    run, folder = {}, Path(run_file).parent if isinstance(run_file, str | Path) else Path()
-    if frame is not None:
-        run = _describe_run(checked, frame)
-        with ledger.gathering():
-            kept = frame.places.members(checked.output.locations or [], "output.locations")
-            limits.check_inputs(frame, checked.trajectories, kept, Path("result.nc"))
-        with ledger.gathering():
-            national_constraint(checked.constrain, frame, checked.trajectories, ledger)
-        if inputs is not None or checked.migration.net != "residual":
-            with ledger.gathering():
-                plan = plan_migration(MigrationRequest.of(checked, frame))
-                run["migration"] = plan.name
-                ledger.provenance |= plan.provenance
-                ledger.tables = ledger.tables | {
-                    key: one for key, one in plan.tables.items() if key not in ledger.tables
-                }
+        typed = load_settings(run_file, **settings)
+    if typed is None:
+        return Check({}, {}, {}, pd.DataFrame(), [], list(ledger.problems))
+    prepared = prepare(typed, Path("result.nc"))
+    ledger, inputs, tables = prepared.ledger, prepared.inputs, prepared.ledger.tables
+    run = {} if inputs is None else _describe_run(typed, inputs)
+    if prepared.plan is not None:
+        run["migration"] = prepared.plan.name
+    folder = Path(run_file).parent if isinstance(run_file, str | Path) else Path()
     return Check(
         run,
-        {key: _describe_table(table) for key, table in ledger.tables.items()},
+        {key: _describe_table(table) for key, table in tables.items()},
         ledger.provenance.sources,
-        pd.DataFrame() if inputs is None else _places(inputs, list(ledger.tables.values())),
-        list(dict.fromkeys(ledger.provenance.notes)),
-        [str(problem) for problem in ledger.problems],
-        show_unclear(ledger.problems, checked, folder.absolute()),
+        _places(inputs, list(tables.values())) if inputs and inputs.rates else pd.DataFrame(),
+        list(ledger.provenance.notes),
+        list(ledger.problems),
+        show_unclear(list(ledger.problems), typed, folder.absolute()),
     )
 
 

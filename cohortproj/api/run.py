@@ -12,17 +12,15 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from fertility_mortality_io.errors import InputError
+from fertility_mortality_io.errors import InputError, as_notice
 from migration.protocol import MigrationModel
 
 from .. import __version__
 from ..engine.projection import Projection
-from ..inputs.load import RunInputs, load_inputs
-from ..inputs.nation import national_constraint
-from ..inputs.provenance import Ledger, Provenance
-from ..migration_setup.choice import plan_migration
-from ..migration_setup.plan import MigrationPlan, MigrationRequest
-from ..migration_setup.whole_world import within_the_world
+from ..inputs.load import RunInputs
+from ..inputs.provenance import Provenance
+from ..migration_setup.plan import MigrationPlan
+from ..prepare.pipeline import prepare
 from ..result_file.context import result_context
 from ..result_file.events import event_notes
 from ..result_file.layout import ResultLayout
@@ -39,6 +37,14 @@ if TYPE_CHECKING:
     from distributed import Client
 
 log = logging.getLogger("cohortproj")
+# Every result has these marks, even if no place bears them.
+_MARKS = (
+    "fixed_fertility",
+    "fixed_mortality",
+    "fixed_national_fertility",
+    "fixed_national_mortality",
+    "fixed_total",
+)
 
 
 def run(
@@ -180,7 +186,7 @@ def run(
 
 
 def _write(
-    settings: RunSettings,
+    typed: RunSettings,
     path: Path,
     workers: int,
     client: "Client | None",
@@ -188,32 +194,24 @@ def _write(
     overwrite: bool,
     in_memory: bool,
 ) -> None:
-    ledger = Ledger()
-    settings, inputs = within_the_world(settings, load_inputs(settings, ledger), ledger)
-    keep = None
-    if settings.output.locations is not None:
-        keep = inputs.places.members(settings.output.locations, "output.locations")
-    limits.check_inputs(inputs, settings.trajectories, keep, path, compact=settings.output.compact)
-    constraint = national_constraint(
-        settings.constrain, inputs, settings.trajectories, Ledger(inputs.provenance)
-    )
-    plan = plan_migration(MigrationRequest.of(settings, inputs))
+    prepared = prepare(typed, path)
+    settings, (inputs, plan) = prepared.settings, prepared.whole()
     built = plan.build()
-    provenance = inputs.provenance | plan.provenance | built.provenance
+    provenance = prepared.ledger.provenance | built.provenance
     projection = Projection(
         inputs.for_engine(),
         built.plugin,
         settings.seed,
         by_age=settings.output.by_age,
         name=plan.name,
-        constraint=constraint,
+        constraint=prepared.constraint,
     )
     # One period of one trajectory shows what the model gives, and any error, before the real work.
     sample = next(projection.periods([0]))
     job = Job(
         projection,
         ResultLayout(
-            projection.inputs, sample, settings.trajectories, keep, settings.output.compact
+            projection.inputs, sample, settings.trajectories, prepared.keep, settings.output.compact
         ),
     )
     workers = min(workers, len(job.layout.blocks()))
@@ -222,9 +220,8 @@ def _write(
     for note in provenance.notes:
         log.warning("Note: %s", note)
     attributes = _attributes(settings, inputs, plan, provenance)
-    context = result_context(
-        inputs.context, job.layout, plan.marks, plan.observed_flow, plan.corridors
-    )
+    marks = {**dict.fromkeys(_MARKS, ()), **provenance.marks, **plan.marks}
+    context = result_context(inputs.context, job.layout, marks, plan.observed_flow, plan.corridors)
     key = _resume_key(attributes, job.layout)
     with (
         writing(path, job.layout, key) as writer,
@@ -232,26 +229,24 @@ def _write(
     ):
         write_blocks(job, pool, writer, context, progress)
         events = event_notes(writer.attempt, plan.cap_groups)
-        writer.publish({**attributes, "notes": json.dumps(provenance.notes + events)}, overwrite)
-    for note in events:
-        log.warning("Note: %s", note)
+        notes = provenance.notes + [as_notice(event, "event") for event in events]
+        details = json.dumps([note.details for note in notes])
+        said = {"notes": json.dumps(notes), "note_details": details}
+        writer.publish({**attributes, **said}, overwrite)
+    for event in events:
+        log.warning("Note: %s", event)
 
 
 def _attributes(
     settings: RunSettings, inputs: RunInputs, plan: MigrationPlan, provenance: Provenance
 ) -> dict[str, str | int]:
-    resolved = settings.model_dump(mode="json")
-    resolved |= {"start": inputs.years[0], "end": inputs.years[-1], "step": inputs.step}
-    resolved["migration"] |= {"model": plan.name, "timing": plan.timing}
-    if plan.stochastic:  # a default run has it unasked, and its stored settings must repeat it
-        resolved["migration"]["stochastic"] = True
     return {
         **inputs.context.attrs,
         "cohortproj_version": __version__,
         "seed": settings.seed,
         "step": inputs.step,
         "migration_model": plan.name,
-        "settings": json.dumps(resolved),
+        "settings": json.dumps(settings.model_dump(mode="json")),
         "input_checksums": json.dumps(provenance.checksums),
         "sources": json.dumps(provenance.sources),
     }

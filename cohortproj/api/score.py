@@ -147,7 +147,11 @@ def _outcomes(table: Table, result: xr.Dataset, places: Gazetteer, ledger: Ledge
         values = values.expand_dims(location=places.labels)
     columns = table_columns(replace(table, values=values), places, ledger)
     if lacking := [place for place in places.labels if place not in columns]:
-        ledger.note(f"{table.source} has no population for {listing(lacking)}.")
+        ledger.note(
+            "places-missing",
+            f"{table.source} has no population for {listing(lacking)}.",
+            file=table.source,
+        )
     values = values.isel(location=list(columns.values())).assign_coords(location=list(columns))
     return values.reindex(year=[base, *years])
 

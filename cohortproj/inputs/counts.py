@@ -37,7 +37,11 @@ def rates_from_counts(
         more = table.values.sel(location=others).broadcast_like(counts.isel(location=0, drop=True))
         counts = xr.concat([counts, more], "location")
     if timeless := "period" not in counts.dims:
-        ledger.note(f"{table.source} has no years, so it is taken as one year's {key}.")
+        ledger.note(
+            "no-years",
+            f"{table.source} has no years, so it is taken as one year's {key}.",
+            file=table.source,
+        )
         counts, middles = counts.expand_dims(period=[0]), np.array([float(base.start)])
     else:
         middles = counts["period"].values + years / 2 - lag
@@ -61,7 +65,11 @@ def rates_from_counts(
     values = values.isel(period=0, drop=True) if timeless else values
     values = values if "age" in table.values.dims else values.isel(age=0, drop=True)
     span = "a year" if years == 1 else f"{years} years"
-    ledger.note(f"{table.source}: rates are {key} in {span} over those at risk in {people.source}.")
+    ledger.note(
+        "rates-from-counts",
+        f"{table.source}: rates are {key} in {span} over those at risk in {people.source}.",
+        file=table.source,
+    )
     cut = bounds[-1] < counts["age"].values[-1]
     return replace(table, values=values, units="rate", open_ended=cut or table.open_ended, names={})
 
@@ -138,8 +146,10 @@ def _population_at(
         )
     if (beyond > 1).any():
         ledger.note(
+            "nearest-population",
             f"{source}: periods before or after the years of {people.source} take its nearest "
-            f"population, and are left out if that is more than {_REACH} years away."
+            f"population, and are left out if that is more than {_REACH} years away.",
+            file=source,
         )
     weights = np.array([np.interp(dates, known, one) for one in np.eye(len(known))]).T
     weights[beyond > _REACH] = np.nan
@@ -154,11 +164,17 @@ def _rates(events: Floats, exposure: Floats, pool: bool, source: str, ledger: Le
     if not pool or events.shape[1] == 1:
         rates = np.divide(events, exposure, out=np.zeros(events.shape), where=exposure > 0)
         return np.where(known, rates, np.nan)
-    ledger.note(f"{source}: rates that rest on few events are shrunk toward those of all places.")
+    ledger.note(
+        "shrunk-rates",
+        f"{source}: rates that rest on few events are shrunk toward those of all places.",
+        file=source,
+    )
     if holes := int((given & ~known).sum()):
         ledger.note(
+            "empty-cells",
             f"{source}: {holes:,} cells are empty or absent. They count as unknown, and take the "
-            "shrunk rate. If they mean none, write 0: the rates are otherwise too high."
+            "shrunk rate. If they mean none, write 0: the rates are otherwise too high.",
+            file=source,
         )
     usable = given & known.any(axis=1, keepdims=True)
     return np.where(usable, shrunk_rates(events, exposure), np.nan)

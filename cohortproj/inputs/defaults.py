@@ -1,6 +1,7 @@
 """The UN's rates, for the places that are countries or borrow a country's."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -61,6 +62,11 @@ class Defaults:
             Table(values, "", f"WPP {self.un.revision}"), columns, 5, self.timeline, un=True
         )
 
+    def serve(self, places: Iterable[str]) -> None:
+        """Record that the UN's figures enter those of these places."""
+        if any(self.donors.get(place, place) != place for place in places):
+            self.ledger.use(f"{self.section}.borrow")
+
     def describe(self, source: Source, place: str) -> str:
         if not source.un:
             return source.table.description
@@ -90,14 +96,19 @@ class Defaults:
             f"one twice: {listing(others, 10)}."
         )
 
-    def spread(self, variable: str, places: list[str]) -> tuple[Spread, int]:
-        """The UN's uncertainty about ``tfr`` or ``e0``, and the first period that has it."""
+    def first_bounds(self, variable: str, places: list[str]) -> int:
+        """The first period for which the UN gives these places' ``tfr`` or ``e0`` bounds."""
         if lacking := [place for place in places if place not in self.donors]:
             raise InputError(
                 f"{self.section}.un_spread: the UN has no bounds for {listing(lacking, 10)}. "
                 f"Remove the key, or {self.remedy()}."
             )
+        return int(self.un.data[f"{variable}_bounds"].dropna("period", how="all")["period"][0])
+
+    def spread(self, variable: str, places: list[str]) -> Spread:
+        """The UN's uncertainty about ``tfr`` or ``e0``, from the period of its first bounds."""
         donors = [self.donors[place] for place in places]
+        self.serve(places)
         bounds = self.un.data[f"{variable}_bounds"].dropna("period", how="all").sel(location=donors)
         bounds = bounds.transpose("period", "location", ..., "quantile")
         median = self.un.data[variable].sel(location=donors, period=bounds["period"])
@@ -106,9 +117,10 @@ class Defaults:
         missing = np.isnan(bounds.values).reshape(shape)[periods < self.timeline.end].any((0, 2))
         if missing.any():
             self.ledger.note(
+                "bounds-filled",
                 f"WPP {self.un.revision} lacks some late 95% bounds of {variable} for "
                 f"{listing(sorted(set(np.array(donors)[missing])), 30)}; they follow from the 80% "
-                "ones."
+                "ones.",
             )
         medians = median.transpose("period", "location", ...).values.reshape(shape)
         early = int((periods < BASE_YEAR[self.un.revision]).sum())
@@ -118,4 +130,4 @@ class Defaults:
             regions = self.un.data["region"].sel(location=donors).values.tolist()
             shared = SharedShocks.of(regions, previous.transpose("period", "location").values)
             spread = replace(spread, shared=shared)
-        return spread, int(periods[0])
+        return spread

@@ -53,13 +53,18 @@ def build_fertility(
         if (table := given.get(key)) is None:
             return None
         width = _age_width(table, step) if key in tables else None
-        source = splicer.own(table, width, key if key == "tfr" else "")
+        named = "births" if key == "rates" and "births" in splicer.tables else key
+        source = splicer.own(table, named, ages=width, level=key == "tfr")
         if width is None:
             return source.then(lambda values: values[..., None])
         first, years = int(table.values["age"][0]), width if key == "rates" else 1
         end = int(table.values["age"][-1]) + width
         if first > _USUAL_AGES[0] or end < _USUAL_AGES[1]:
-            ledger.note(f"{table.source}: there are no births outside its ages, {first}-{end - 1}.")
+            ledger.note(
+                "ages-of-mothers",
+                f"{table.source}: there are no births outside its ages, {first}-{end - 1}.",
+                file=table.source,
+            )
         return source.then(lambda values: regroup(values * years, first, width, ages, step))
 
     rates, tfr, pattern = own("rates"), own("tfr"), own("pattern")
@@ -78,17 +83,21 @@ def build_fertility(
         implied = _standardised(general, patterns, ages, splicer)
         levels = {place: implied if one is general else one for place, one in levels.items()}
     if rates and tfr and (both := [place for place in tfr.columns if place in rates.columns]):
-        ledger.note(f"For {listing(both, 30)}, {tfr.name} sets the TFR, not {rates.name}.")
+        ledger.note(
+            "level-overrules-rates",
+            f"For {listing(both, 30)}, {tfr.name} sets the TFR, not {rates.name}.",
+        )
     if rates and pattern and (both := [p for p in pattern.columns if p in rates.columns]):
-        ledger.note(f"For {listing(both, 30)}, {pattern.name} sets the ages, not {rates.name}.")
+        ledger.note(
+            "pattern-overrules-rates",
+            f"For {listing(both, 30)}, {pattern.name} sets the ages, not {rates.name}.",
+        )
 
     builder = _Builder(variant, splicer, ages, un_tfr, un_pattern, implied)
     groups, built = list(splicer.groups(levels, patterns)), []
     for group in groups:
         with ledger.gathering():
             built.append(builder.build(group))
-    if tables["norm"] and all(splicer.projected_from(group) is None for group in groups):
-        ledger.note("fertility.norm has no effect: no age pattern is projected.")
     return Fertility(
         built, ages, _sex_ratios(settings.sex_ratio, splicer, own("sex_ratio")), groups
     )
@@ -111,8 +120,10 @@ def _standardised(
         expected = (shares * women.sel(age=ages).values).sum(axis=-1) / timeline.step
         values.values[0, :, column] *= at_risk / expected
     splicer.ledger.note(
+        "births-without-ages",
         f"{general.name} has no ages of mother, so the TFR is the one that gives its births with "
-        "the age pattern that the run uses."
+        "the age pattern that the run uses.",
+        file=general.name,
     )
     return replace(general, table=replace(general.table, values=values))
 
@@ -150,7 +161,11 @@ class _Builder:
         shift = self._shift(group)
         paths = tfr.paths[..., 0] + shift[: tfr.paths.shape[1]]
         if shift.min() < 0 and (tfr.noise or paths.min() < 0):
-            splicer.ledger.note("If the low variant would make a TFR negative, that TFR is zero.")
+            splicer.ledger.note(
+                "tfr-floor",
+                "If the low variant would make a TFR negative, that TFR is zero.",
+                key="scenario.variant",
+            )
         if ((shares.sum(axis=-1) < 0.999).any(0) & (paths.max(0)[: shares.shape[1]] > 0)).any():
             raise InputError(
                 f"{group.pattern.name}: some period has no births at any age for "
@@ -177,9 +192,10 @@ class _Builder:
         splicer, timeline = self.splicer, self.splicer.timeline
         periods, shares = splicer.history(group, year)
         splicer.ledger.note(
+            "pattern-projected",
             f"From {year}, the age pattern of fertility for {listing(group.places, 30)} is "
             f"projected from that of {periods[0]}-{periods[-1] + timeline.step} in "
-            f"{group.pattern.name}."
+            f"{group.pattern.name}.",
         )
         central = tfr.values()[0, ..., 0]
         past = np.tile(central[0], (len(timeline.past), 1))
@@ -189,6 +205,8 @@ class _Builder:
             for places in source.alike(group.places):
                 known = timeline.past[source.covers(places[0], timeline.past)]
                 if len(known):
+                    splicer.use(*source.keys)
+                    splicer.defaults.serve(places if source.un else [])
                     since = timeline.past >= known[0]
                     lines = source.bridged(places, timeline.past[since], known)
                     past[np.ix_(since, [column[place] for place in places])] = lines
@@ -199,6 +217,7 @@ class _Builder:
         step, table = self.splicer.timeline.step, self.splicer.tables.get("norm")
         if table is None:
             return as_shares(regroup(LATE_CHILDBEARING, 15, 5, self.ages, step))
+        self.splicer.use("norm")
         values = table.require().squeeze(drop=True)
         if values.dims != ("age",):
             raise InputError(f"{table.source}: a norm is one share for each age. Use `filter`.")
@@ -211,6 +230,7 @@ def _sex_ratios(number: object, splicer: Splicer, own: Source | None) -> Floats:
     defaults, ledger, timeline = splicer.defaults, splicer.ledger, splicer.timeline
     places = defaults.places.labels
     ratios = np.full((len(timeline.periods), len(places)), USUAL_SEX_RATIO)
+    splicer.use("sex_ratio")
     if isinstance(number, float):
         ledger.credit("sex ratio at birth", {f"{number}, from the run file": places})
         return np.full_like(ratios, number)
@@ -228,15 +248,23 @@ def _sex_ratios(number: object, splicer: Splicer, own: Source | None) -> Floats:
             raise InputError(f"{own.name}: no figure for {alike[0]} in or before the run. Add one.")
         ratios[:, defaults.places.positions(alike)] = own.bridged(alike, timeline.periods, known)
         if not np.isin(timeline.periods, known).all():
-            ledger.note(f"{own.name}: periods without a sex ratio take it from those nearest.")
+            ledger.note(
+                "sex-ratio-filled",
+                f"{own.name}: periods without a sex ratio take it from those nearest.",
+                key="fertility.sex_ratio",
+                file=own.name,
+            )
     credits: dict[str, list[str]] = {}
     for place in places:
         source = next((one for one in (own, un) if one and place in one.columns), None)
         credits.setdefault(defaults.describe(source, place) if source else usual, []).append(place)
+    defaults.serve(place for place in places if not (own and place in own.columns))
     if usual in credits:
         ledger.note(
+            "sex-ratio-assumed",
             f"No sex ratio at birth is given for {listing(credits[usual], 10)}, so it is "
-            f"{USUAL_SEX_RATIO}. Set sex_ratio under [fertility] to change it."
+            f"{USUAL_SEX_RATIO}. Set sex_ratio under [fertility] to change it.",
+            key="fertility.sex_ratio",
         )
     ledger.credit("sex ratio at birth", credits)
     return ratios

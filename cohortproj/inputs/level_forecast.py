@@ -120,9 +120,11 @@ class LevelForecast:
     ) -> tuple[Floats, ForecastErrors]:
         process = part.region.fit_autoregression(history)
         self.ledger.note(
+            "regional-process",
             f"{self.source.name}: a region's distance from the nation in {part.name} halves in "
             f"{np.log(2) / process.reversion:.0f} years, with shocks of {process.volatility:.2g} a "
-            f"year, as estimated from {len(history.dates)} periods and the usual values."
+            f"year, as estimated from {len(history.dates)} periods and the usual values.",
+            file=self.source.name,
         )
         names = [f"{part.name} {place}" for place in places]
         return process.forecast(history, future, self.source.timeline.step, names)

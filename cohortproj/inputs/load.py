@@ -21,7 +21,7 @@ from .mortality import build_mortality
 from .own_tables import calendar_tables, own_tables, read_tables, typed_tables
 from .population import BasePopulation, base_population, on_all_ages
 from .prospects import Prospects
-from .provenance import Ledger, Provenance
+from .provenance import Ledger
 from .rates import Rates
 from .reference_date import note_calendar_years, note_dates
 from .sources import Source, Timeline
@@ -43,7 +43,7 @@ class RunInputs(Inputs):
     un: xr.Dataset | None  # that revision, if the places are countries
     own_population: Table | None  # with all its years
     context: xr.Dataset  # for the result: labels of places, the past and the UN's projection
-    provenance: Provenance
+    may_convert: bool  # whether tables with other periods and ages may be converted
     chosen: list[str] | None = None  # the places that were asked for, if the world was added
 
     @property
@@ -78,7 +78,7 @@ def load_inputs(
     """
     ledger = ledger or Ledger()
     un, base = Prospects(settings.wpp, ledger), None
-    with ledger.gathering():
+    with ledger.gathering("population"):
         base = base_population(settings, un, ledger, any_start=in_world)
     countries, step = (base.places.countries, base.step) if base else (False, settings.step)
     readable = [
@@ -90,7 +90,7 @@ def load_inputs(
         raise InputError(ledger.problems)
 
     timeline = None
-    with ledger.gathering():
+    with ledger.gathering("end"):
         timeline = resolve_timeline(settings, base, ledger)
     if timeline is None:
         raise InputError(ledger.problems)
@@ -100,14 +100,14 @@ def load_inputs(
         defaults = Defaults(section, un, keys.borrow, base.places, timeline, ledger)
         tables = own_tables(keys, section, base, un, ledger)
         tables |= typed_tables(keys, section, base, timeline)
-        return Splicer(keys, base, defaults, timeline, settings.step is not None, ledger, tables)
+        return Splicer(keys, base, defaults, timeline, ledger, tables)
 
     variant = settings.scenario.variant
     if "fertility" in readable:
-        with ledger.gathering():
+        with ledger.gathering("fertility"):
             fertility = build_fertility(settings.fertility, variant, splicer("fertility"))
     if "mortality" in readable:
-        with ledger.gathering():
+        with ledger.gathering("mortality"):
             mortality = build_mortality(settings.mortality, variant, splicer("mortality"), in_world)
     ledger.raise_problems()
 
@@ -160,7 +160,7 @@ def _without_rates(
         un=un.data if countries else None,
         own_population=base.own,
         context=build_context(un, base, timeline, tfr, e0),
-        provenance=ledger.provenance,
+        may_convert=base.may_convert,
     )
 
 
@@ -207,28 +207,38 @@ def _own_end(
 def _note_approximations(
     settings: RunSettings, rates: Rates, timeline: Timeline, groups: list[Group], ledger: Ledger
 ) -> None:
-    drawn = ["TFR"] if any(one.tfr.noise for one in rates.fertility) else []
-    drawn += ["e0"] if any(one.e0 and one.e0.noise for one in rates.mortality) else []
-    if drawn:
+    noises = {
+        "TFR": [one.tfr.noise for one in rates.fertility],
+        "e0": [one.e0.noise for one in rates.mortality if one.e0],
+    }
+    if drawn := [name for name, own in noises.items() if any(one and one.varies for one in own)]:
         ledger.note(
+            "un-quantiles",
             f"Trajectories of {' and '.join(drawn)} are drawn to match the UN's quantiles. "
-            "They approximate the UN's own, which are not published."
+            "They approximate the UN's own, which are not published.",
         )
     uses_un = any(group.level.un or group.pattern.un for group in groups)
     if uses_un and (timeline.step == 1 or timeline.start % 5):
         ages = " and split into single ages" if timeline.step == 1 else ""
-        ledger.note(f"The UN's five-year rates were interpolated to the run's periods{ages}.")
+        ledger.note(
+            "un-interpolated",
+            f"The UN's five-year rates were interpolated to the run's periods{ages}.",
+        )
     for table in ledger.tables.values():
         ledger.note_pairing(table, settings.trajectories)
 
 
 def _note_certainty(rates: Rates, labels: list[str], ledger: Ledger) -> None:
     for name, groups in (("Fertility", rates.fertility), ("Mortality", rates.mortality)):
-        if fixed := [labels[place] for one in groups if not one.varies for place in one.places]:
+        fixed = [labels[place] for one in groups if not one.varies for place in one.places]
+        ledger.mark(f"fixed_{name.lower()}", fixed)
+        if fixed:
             where = "" if len(fixed) == len(labels) else f" for {listing(fixed, 10)}"
             ledger.note(
+                "no-uncertainty",
                 f"{name} has no uncertainty{where}: it is the same in every trajectory, so the "
-                "intervals leave it out."
+                "intervals leave it out.",
+                key=name.lower(),
             )
 
 

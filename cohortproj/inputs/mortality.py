@@ -48,24 +48,26 @@ def build_mortality(
     step, open_age, tables = timeline.step, splicer.base.open_age, splicer.tables
 
     rates, e0, oldest = None, None, OLDEST
-    if table := tables.get("rates") or tables.get("deaths") or tables.get("probabilities"):
-        form = _from_probabilities if "probabilities" in tables else _life_table_form
-        table, width = form(table, ledger)
-        rates = splicer.own(table, width)
+    if key := next((key for key in ("rates", "deaths", "probabilities") if key in tables), None):
+        form = _from_probabilities if key == "probabilities" else _life_table_form
+        table, width = form(tables[key], ledger)
+        rates = splicer.own(table, key, ages=width)
         ages = table.values["age"].values
         alone = not all_ages and len(rates.columns) == len(defaults.places.labels)
-        alone &= section.extend in (None, "hold")
         # An open group without deaths needs the curve, and so all ages.
         alone &= not ((table.values.isel(age=-1) == 0).any() and (table.values > 0).any())
         if alone and ages[-1] == open_age and (open_age < KANNISTO_FROM or not section.kannisto):
-            oldest = open_age
+            if section.extend in (None, "hold"):
+                oldest = open_age
+            else:
+                splicer.use("extend")
         rates = replace(
             rates, needed_ages=int((ages < KANNISTO_FROM).sum()) + int(ages[-1] < KANNISTO_FROM)
         )
         rates = rates.then(_Converter(width, step, oldest, section.kannisto, _LEEWAY))
         _note_old_ages(table, oldest, section.kannisto, ledger)
     if section.e0_female is not None:
-        e0 = splicer.own(_both_sexes(tables, ledger), level_key="e0_female")
+        e0 = splicer.own(_both_sexes(tables, ledger), "e0_female", "e0_male", level=True)
         if not all(e0.given(place).any() for place in e0.columns):
             e0.table.require(e0.table.values.isel(location=list(e0.columns.values())))
     if (national := tables.get("national")) is not None:
@@ -74,6 +76,8 @@ def build_mortality(
                 f"{national.source}: the nation's e0 is needed for each sex. Add both."
             )
         tables["national"] = replace(national, values=national.values.transpose(..., "sex"))
+    if oldest >= KANNISTO_FROM:
+        splicer.use("kannisto")
     from_abridged = _Converter(5, step, oldest, section.kannisto, np.inf)
     un = defaults.source("mortality_rate")
     un = un and un.then(from_abridged)
@@ -88,18 +92,20 @@ def build_mortality(
     patterns = splicer.choose("age pattern of mortality", [rates, un, standard], "rates")
     if rates and e0 and (both := [place for place in e0.columns if place in rates.columns]):
         ledger.note(
-            f"{rates.name}: for {listing(both, 10)}, the rates are moved to the e0 in {e0.name}."
+            "level-overrules-rates",
+            f"{rates.name}: for {listing(both, 10)}, the rates are moved to the e0 in {e0.name}.",
+            file=rates.name,
         )
     if section.kannisto and any(source.un for source in patterns.values()):
-        ledger.note("The UN's death rates at 100+ are replaced by a Kannisto curve to age 130.")
+        ledger.note(
+            "old-ages", "The UN's death rates at 100+ are replaced by a Kannisto curve to age 130."
+        )
 
     builder = _Builder(section, variant, splicer, life_table_ages(step, oldest), un, un_e0)
     groups, built = list(splicer.groups(levels, patterns)), []
     for group in groups:
         with ledger.gathering():
             built.append(builder.build(group))
-    if section.latest_pattern and all(splicer.projected_from(group) is None for group in groups):
-        ledger.note("mortality.latest_pattern has no effect: no age pattern is projected.")
     return Mortality(built, groups)
 
 
@@ -142,7 +148,9 @@ class _Builder:
         year = splicer.projected_from(group)
         own_e0 = group.level.table is not group.pattern.table
         moved = own_e0 or year is not None or e0.noise is not None
-        moved |= splicer.settings.extend == "converge"
+        if not moved and splicer.settings.extend == "converge":
+            moved = True
+            splicer.use("extend")
 
         periods, name = splicer.timeline.periods, group.level.name
         # A table of nothing but zeros is an experiment without deaths, and is noted below.
@@ -155,10 +163,12 @@ class _Builder:
             rates = given.series(group.pattern, self.un_rates, group.places).values
             if (rates[..., -1] == 0).any():
                 splicer.ledger.note(
+                    "no-deaths",
                     f"{group.pattern.name}: nobody dies in the open age group, so the life "
-                    "expectancy in the result has no meaning."
+                    "expectancy in the result has no meaning.",
+                    file=group.pattern.name,
                 )
-            directions = self._directions(group)
+            directions = self._directions(group, moved)
             schedules = [
                 Schedules(logarithm(rates[:, i]), rotate(directions, centre[i]), step)
                 for i in range(rates.shape[1])
@@ -171,10 +181,13 @@ class _Builder:
             self._check_reach(group, e0, schedules)
         return MortalityGroup(positions, e0 if moved else None, schedules, constant)
 
-    def _directions(self, group: Group) -> Floats:
+    def _directions(self, group: Group, moved: bool) -> Floats:
         """Rates that are or become the UN's move along its projected change; others, evenly."""
         un, joins = self.un_rates, self.settings.extend in ("converge", "default")
         if un and (group.pattern.un or (joins and un.columns.keys() >= set(group.places))):
+            if moved and not group.pattern.un:
+                self.splicer.use("extend")
+                self.splicer.defaults.serve(group.places)
             periods = np.arange(BASE_YEAR[self.splicer.defaults.un.revision], LAST_YEAR, 5)
             return fit_lee_carter(un.take(group.places, periods)[0], self.ages).directions
         return np.tile(standard_directions(self.ages), (len(group.places), 1, 1))
@@ -184,24 +197,28 @@ class _Builder:
         periods, rates = splicer.history(group, year)
         chosen = self.settings.latest_pattern
         named = [] if isinstance(chosen, bool) else chosen
-        latest = np.isin(group.places, splicer.defaults.places.members(named, "latest_pattern"))
+        asked = np.isin(group.places, splicer.defaults.places.members(named, "latest_pattern"))
+        asked |= chosen is True
         # Rates that the run has already used must not be left with a jump.
-        latest |= chosen is True or year > splicer.timeline.start
+        continued = year > splicer.timeline.start
         forecast = splicer.is_forecast(group.pattern, group.places[0])
-        model = fit_lee_carter(rates, self.ages, latest)
+        if asked.any() and len(periods) > 1 and (step == 1 if forecast else not continued):
+            splicer.use("latest_pattern")
+        model = fit_lee_carter(rates, self.ages, asked | continued)
         if forecast:  # one year is too noisy to start from, and the mean of all is out of date
             recent = rates[periods > periods[-1] - 5].mean(axis=0, keepdims=True)
             start = fit_lee_carter(np.concatenate([rates, recent]), self.ages, True).a
-            model = replace(model, a=start)
+            model = replace(model, a=np.where(asked[:, None, None], model.a, start))
         directions, method = model.directions, "by Lee-Carter"
         if periods[-1] + step - periods[0] < _SHORTEST_HISTORY:
             directions = np.broadcast_to(standard_directions(self.ages), directions.shape)
             method = "at a standard pace for each age, the history being too short for Lee-Carter,"
         zeros = " Rates of zero count as half of their age's lowest." if (rates == 0).any() else ""
         splicer.ledger.note(
+            "pattern-projected",
             f"From {year}, the age pattern of mortality for {listing(group.places, 30)} is "
             f"projected {method} from {periods[0]}-{periods[-1] + step} in "
-            f"{group.pattern.name}.{zeros}"
+            f"{group.pattern.name}.{zeros}",
         )
         return Schedules(model.a[None], directions, step, coherent=True)
 
@@ -228,7 +245,11 @@ def _life_table_form(table: Table, ledger: Ledger) -> tuple[Table, int]:
             "e0_female and e0_male if it holds life expectancies."
         )
     if "sex" not in values.dims:
-        ledger.note(f"{table.source} has no sexes, so its death rates serve both.")
+        ledger.note(
+            "no-sexes",
+            f"{table.source} has no sexes, so its death rates serve both.",
+            file=table.source,
+        )
         values = values.expand_dims(sex=SEXES)
     if values.sizes["sex"] == 1:
         raise InputError(
@@ -236,11 +257,19 @@ def _life_table_form(table: Table, ledger: Ledger) -> tuple[Table, int]:
             "give rates = {female = ..., male = ...}."
         )
     if values["age"][-1] > OLDEST:
-        ledger.note(f"{table.source}: the death rate at {OLDEST} serves all older ages.")
+        ledger.note(
+            "old-ages",
+            f"{table.source}: the death rate at {OLDEST} serves all older ages.",
+            file=table.source,
+        )
         values = values.sel(age=slice(OLDEST))
     ages = values["age"].values.tolist()
     if ages[1:2] == [5]:
-        ledger.note(f"{table.source}: the death rate at 0-4 serves both infants and ages 1-4.")
+        ledger.note(
+            "infants-rate",
+            f"{table.source}: the death rate at 0-4 serves both infants and ages 1-4.",
+            file=table.source,
+        )
         ages.insert(1, 1)
         values = values.reindex(age=ages, method="ffill")
     width = 5 if ages[2:3] == [5] else 1
@@ -269,8 +298,10 @@ def _from_probabilities(table: Table, ledger: Ledger) -> tuple[Table, int]:
         top += width
     rates = with_open_group(death_rates(q.values, width), width)
     ledger.note(
+        "rates-from-probabilities",
         f"{table.source}: the probabilities were turned into death rates. They do not give the "
-        f"rate at {top}+, which follows from the ages below it."
+        f"rate at {top}+, which follows from the ages below it.",
+        file=table.source,
     )
     values = q.reindex(age=life_table_ages(width, top)).copy(data=rates)
     return replace(table, values=values, units="rate", open_ended=True), width
@@ -281,8 +312,10 @@ def _note_old_ages(table: Table, oldest: int, kannisto: bool, ledger: Ledger) ->
     doubtful = bool(old.isnull().any() or (old.isel(age=slice(-1, None)) == 0).any())
     if kannisto and top <= KANNISTO_FROM and (table.values.isel(age=-1) == 0).any():
         ledger.note(
+            "old-ages",
             f"{table.source}: where nobody dies at {top}+, a Kannisto curve from the ages that "
-            "have enough deaths serves for the oldest."
+            "have enough deaths serves for the oldest.",
+            file=table.source,
         )
     if not kannisto or oldest < OLDEST:
         text = "a missing rate from age 100 takes the one before it" if old.isnull().any() else ""
@@ -297,7 +330,7 @@ def _note_old_ages(table: Table, oldest: int, kannisto: bool, ledger: Ledger) ->
         text = "where a rate from age 100 is missing, or the last is zero, a Kannisto curve serves"
         text = f"{text} from 100" if doubtful else ""
     if text:
-        ledger.note(f"{table.source}: {text}.")
+        ledger.note("old-ages", f"{table.source}: {text}.", file=table.source)
 
 
 def _both_sexes(tables: dict[str, Table], ledger: Ledger) -> Table:
@@ -315,7 +348,15 @@ def _both_sexes(tables: dict[str, Table], ledger: Ledger) -> Table:
         )
     values = xr.concat(parts, "sex", join="outer").assign_coords(sex=SEXES).transpose(..., "sex")
     if parts[0].equals(parts[1]):
-        ledger.note(f"{name}: women and men have the same e0. Check that this is meant.")
+        ledger.note(
+            "same-e0",
+            f"{name}: women and men have the same e0. Check that this is meant.",
+            file=name,
+        )
     elif (values.sel(sex="male") > values.sel(sex="female")).mean() > 0.5:
-        ledger.note(f"{name}: men mostly outlive women. Check that the files are not swapped.")
+        ledger.note(
+            "men-outlive-women",
+            f"{name}: men mostly outlive women. Check that the files are not swapped.",
+            file=name,
+        )
     return replace(female, values=values, source=name)

@@ -34,6 +34,7 @@ def national_constraint(
 ) -> Constraint | None:
     if settings.result is not None:
         table = _from_result(settings.result, settings.location, trajectories)
+        ledger.use("constrain.location")
     elif settings.totals is not None:
         table = settings.totals.read("population", step=inputs.step)
         if "location" in table.values.dims:
@@ -41,6 +42,7 @@ def national_constraint(
             entries = [Entry(label, table.names.get(label, label)) for label in labels]
             nation = _nation(Gazetteer(entries, table.source, countries=False), settings.location)
             table = replace(table, values=table.values.sel(location=nation, drop=True))
+            ledger.use("constrain.location")
     else:
         return None
     table = on_day(ledger.record("constrain", table), inputs.date, ledger)
@@ -55,11 +57,13 @@ def national_constraint(
     _note_base(grouped[:, :2].sum(axis=(2, 3)).mean(axis=0), table, inputs, ledger)
     by = ["age"] * (len(ages) > 1) + ["sex"] * ("sex" in totals.dims)
     varies = grouped.shape[0] > 1 and np.ptp(grouped[:, -1], axis=0).any()
+    ledger.mark("fixed_total", [] if varies else inputs.places.labels)
     ledger.note(
+        "constrained",
         f"The places are scaled to add up to {table.source}"
         + (f", by {' and '.join(by)}" if by else "")
         + "."
-        + ("" if varies else _ONE_PATH)
+        + ("" if varies else _ONE_PATH),
     )
     return Constraint(grouped, [age // inputs.step for age in ages])
 
@@ -129,6 +133,7 @@ def _note_base(first_totals: np.ndarray, table: Table, inputs: Inputs, ledger: L
         )
     if known and abs(nation - base) >= 1:
         ledger.note(
+            "base-scaled",
             f"The base population was scaled to that of {table.source} in {year}, by "
-            f"{nation - base:+,.0f} persons ({nation / base - 1:+.2%})."
+            f"{nation - base:+,.0f} persons ({nation / base - 1:+.2%}).",
         )

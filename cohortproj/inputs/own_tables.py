@@ -52,7 +52,7 @@ def read_tables(
     readable = True
     for key, quantity in TABLES[section].items():
         if isinstance(spec := getattr(keys, key), TableSpec):
-            with ledger.gathering():
+            with ledger.gathering(f"{section}.{key}"):
                 ledger.record(f"{section}.{key}", _read(spec, key, quantity, countries, step))
             readable &= f"{section}.{key}" in ledger.tables
     return readable
@@ -96,10 +96,14 @@ def own_tables(
     for key, table in tables.items():
         if past and key not in _NOT_HISTORY:
             tables[key] = _before(table, base.start, key == "sex_ratio", ledger)
+            if tables[key].values.size < table.values.size:
+                ledger.use(f"{section}.extend", f"{section}.extend_from")
     for key in set(COUNTS) & set(tables):
         people = base.own or Table(un.data["population"], "persons", f"WPP {un.revision}")
         values = people.values
         values = values if "year" in values.dims else values.expand_dims(year=[base.start])
+        if values["year"].max() > base.start:
+            ledger.use(f"{section}.extend_from")
         people = replace(people, values=values.sel(year=slice(base.start if past else None)))
         calendar = key in calendar_tables(keys, section, ledger)
         lag = years_after_new_year(base.date) if calendar else 0
@@ -114,12 +118,18 @@ def _as_history(table: Table, start: int, ledger: Ledger) -> Table:
     """With periods of a known length, from which a forecast can go on."""
     values, width = table.values, table.step or 1
     if "period" not in values.dims:
-        ledger.note(f"{table.source} has no years, so it is taken for {start - 1}.")
+        ledger.note(
+            "no-years",
+            f"{table.source} has no years, so it is taken for {start - 1}.",
+            file=table.source,
+        )
         values = values.expand_dims(period=[start - 1])
     elif (end := int(values["period"].max()) + width) > start:
         ledger.note(
+            "known-after-start",
             f"{table.source}: its figures are taken as known until {end}. To forecast from the "
-            'start, as in a back-test, set extend_from = "start".'
+            'start, as in a back-test, set extend_from = "start".',
+            file=table.source,
         )
     return replace(table, values=values, step=width)
 
@@ -149,7 +159,11 @@ def _before(table: Table, year: int, optional: bool, ledger: Ledger) -> Table:
         )
     if not past.all():
         first = int(table.values["period"][~past][0])
-        ledger.note(f"{table.source}: the figures from {first} on are not used.")
+        ledger.note(
+            "later-data-unused",
+            f"{table.source}: the figures from {first} on are not used.",
+            file=table.source,
+        )
     return replace(table, values=table.values.isel(period=past), step=width)
 
 

@@ -37,6 +37,8 @@ class BasePopulation:
     step: int
     own: Table | None  # with a location axis
     date: str | None  # "MM-DD": the day on which it is counted, if that is known
+    # Whether tables with other periods and ages may be converted, which a stated step allows.
+    may_convert: bool
 
     @cached_property
     def left_out(self) -> frozenset[str]:
@@ -84,15 +86,22 @@ def base_population(
         parts.append(on_step(chosen, f"WPP {settings.wpp}", step, ledger))
         sources[wpp.attrs["credit"]] = others
         if start > BASE_YEAR[settings.wpp]:
-            ledger.note(f"The population of {start} is the UN's medium projection, taken as known.")
+            ledger.note(
+                "projected-base",
+                f"The population of {start} is the UN's medium projection, taken as known.",
+            )
     ledger.credit("population", sources)
 
     tops = {int(part["age"][-1]) for part in parts}
     if len(tops) > 1:
-        ledger.note(f"The populations end in different age groups; all are closed at {min(tops)}+.")
+        ledger.note(
+            "open-ages-differ",
+            f"The populations end in different age groups; all are closed at {min(tops)}+.",
+        )
     counts = xr.concat([_grouped(part, step, min(tops)) for part in parts], "location")
     date = reference_date(settings.population.date, own)
-    return BasePopulation(counts.sel(location=places.labels), places, start, step, own, date)
+    counts = counts.sel(location=places.labels)
+    return BasePopulation(counts, places, start, step, own, date, settings.step is not None)
 
 
 def _compare_with_un(
@@ -106,9 +115,11 @@ def _compare_with_un(
         names = wpp["name"].to_series()
         cases = [f"{names[place]} ({ratio:.2g} times)" for place, ratio in odd.items()]
         ledger.note(
+            "unlike-un",
             f"{source}: its places are taken for countries, but the population is far from the "
             f"UN's for {listing(cases, 10)}. Check its units. If the places are your own regions, "
-            "set wpp = false, or borrow a country's rates."
+            "set wpp = false, or borrow a country's rates.",
+            file=source,
         )
 
 
@@ -130,9 +141,11 @@ def on_all_ages(base: BasePopulation, survival: Floats, ledger: Ledger) -> xr.Da
         shares = living / living.sum(axis=-1, keepdims=True)
         counts.values[..., last:] = counts.values[..., last, None] * shares
         ledger.note(
+            "open-group-spread",
             f"The population is open at {base.open_age}+ and the death rates go on to higher ages. "
             "Inside the run that group is spread over them as in the first period's life table; "
-            f"the result is open at {base.open_age}+."
+            f"the result is open at {base.open_age}+.",
+            key="population",
         )
     return counts
 
@@ -147,7 +160,11 @@ def check_last_group(table: Table, ledger: Ledger) -> None:
             f"{table.source}: the last age group, from {last}, is closed, so the old ages are "
             f"missing. Add them, or label it {last}+ if it holds everyone older."
         )
-    ledger.note(f"{table.source}: the last age group is taken to be {last}+.")
+    ledger.note(
+        "last-group-opened",
+        f"{table.source}: the last age group is taken to be {last}+.",
+        file=table.source,
+    )
 
 
 def _read(settings: RunSettings, un: Prospects, ledger: Ledger) -> tuple[Table, bool]:
@@ -198,6 +215,10 @@ def _labelled(settings: RunSettings, un: Prospects, day: str | None) -> tuple[Ta
     borrows = (settings.fertility.borrow, settings.mortality.borrow)
     written = cache(read)
     regions = any(isinstance(borrow, str) for borrow in borrows)
+    if regions and any(map(to_iso3, written().values.indexes.get("location", []))):
+        # Borrowing for all makes regions of places that might be taken for countries.
+        named = zip(("fertility.borrow", "mortality.borrow"), borrows, strict=True)
+        un.ledger.use(*(key for key, borrow in named if isinstance(borrow, str)))
     if regions or (not settings.wpp and written().layout == "plain"):
         return written(), False
     try:
@@ -252,7 +273,12 @@ def _start(settings: RunSettings, own: Table | None, ledger: Ledger) -> int:
         return settings.start
     if not settings.wpp:
         raise InputError(f"{own.source} does not say which year it is for. Set start.")
-    ledger.note(f"{own.source} has no year; it is taken as {BASE_YEAR[settings.wpp]}. Set start.")
+    ledger.use("wpp")
+    ledger.note(
+        "no-years",
+        f"{own.source} has no year; it is taken as {BASE_YEAR[settings.wpp]}. Set start.",
+        file=own.source,
+    )
     return BASE_YEAR[settings.wpp]
 
 
@@ -275,8 +301,16 @@ def on_step(counts: xr.DataArray, source: str, step: int, ledger: Ledger) -> xr.
     width, top = (1 if ages[2] == 2 else 5), min(int(ages[-1]), OLDEST)
     counts = _grouped(counts, max(width, step), top - top % step)
     if width < step:
-        ledger.note(f"{source}: the population's single ages were added up into five-year groups.")
+        ledger.note(
+            "converted",
+            f"{source}: the population's single ages were added up into five-year groups.",
+            file=source,
+        )
     if width > step:
-        ledger.note(f"{source}: the population was split into single ages, keeping every total.")
+        ledger.note(
+            "converted",
+            f"{source}: the population was split into single ages, keeping every total.",
+            file=source,
+        )
         return counts.reindex(age=range(top + 1)).copy(data=graduate_ages(counts.values))
     return counts

@@ -22,6 +22,7 @@ class Prospects:
     @cached_property
     def data(self) -> xr.Dataset:
         data = load_wpp(self.revision)
+        self.ledger.use("wpp")
         self.ledger.provenance.checksums.update(json.loads(data.attrs["checksums"]))
         return data
 

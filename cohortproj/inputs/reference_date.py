@@ -47,14 +47,18 @@ def on_day(table: Table, day: str | None, ledger: Ledger) -> Table:
     if {day, table.date} == {NEW_YEAR, YEAR_END}:
         values = table.values.assign_coords(year=table.values["year"] + round(gap))
         ledger.note(
+            "same-day",
             f"{table.source}: a count of 1 January and one of 31 December of the year before are "
-            "taken as the same."
+            "taken as the same.",
+            file=table.source,
         )
         return replace(table, values=values, date=day)
     if abs(gap) > _CLOSE:
         ledger.note(
+            "days-differ",
             f"{table.source} counts on {in_words(table.date)}, and the run on {in_words(day)}. "
-            f"They are matched by year, though {abs(gap) * 12:.0f} months apart."
+            f"They are matched by year, though {abs(gap) * 12:.0f} months apart.",
+            file=table.source,
         )
     return table
 
@@ -101,23 +105,29 @@ def note_dates(day: str | None, start: int, step: int, *, un: bool, ledger: Ledg
     if day is None:
         if un:
             ledger.note(
+                "day-assumed",
                 "The population's file does not say on which day it is counted, so it is taken to "
-                'be the UN\'s, 1 July. If not, set date = "01-01" or the like under [population].'
+                'be the UN\'s, 1 July. If not, set date = "01-01" or the like under [population].',
+                key="population.date",
             )
         return
     gap, counted = years_after_un(day), f"The population is counted on {in_words(day)}"
     if calendar_lag(day):
         years = f"year {start + 1}" if step == 1 else f"years {start + 1} to {start + step}"
         ledger.note(
+            "period-labels",
             f"{counted}, and a period is labelled by the count that it starts from. So the rates, "
             f"births, deaths and moves of the period {start} are {'mostly ' * (day != YEAR_END)}"
-            f"those of the calendar {years}. Typed years are calendar years."
+            f"those of the calendar {years}. Typed years are calendar years.",
+            key="population.date",
         )
     if un and abs(gap) > _CLOSE:
         ledger.note(
+            "days-differ",
             f"{counted}, and the UN's on 1 July. The UN's totals shown beside it were moved to "
             f"that day. Any of the UN's rates, migration or base populations are used "
-            f"{abs(gap) * 12:.0f} months {'late' if gap > 0 else 'early'}."
+            f"{abs(gap) * 12:.0f} months {'late' if gap > 0 else 'early'}.",
+            key="population.date",
         )
 
 
@@ -132,7 +142,9 @@ def note_calendar_years(tables: Sequence[Table], day: str | None, ledger: Ledger
     elif months == 12:
         remedy = ' To avoid that, replace date under [population] with year_marks = "end".'
     ledger.note(
+        "calendar-years",
         f"{listing(dict.fromkeys(table.source for table in tables))}: each year's data serve the "
         f"period that starts on {in_words(day)} of that year. If they are for calendar years, they "
-        f"are used {months} months late.{remedy}"
+        f"are used {months} months late.{remedy}",
+        key="population.date",
     )

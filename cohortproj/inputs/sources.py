@@ -57,6 +57,7 @@ class Source:
     convert: Callable[[Floats], Floats] = field(default=lambda values: values)
     # How many ages, from the first, may not be missing; None for all.
     needed_ages: int | None = None
+    keys: tuple[str, ...] = ()  # those of its section that gave it
 
     @classmethod
     def own(cls, table: Table, base: BasePopulation, timeline: Timeline, ledger: Ledger) -> Self:
@@ -82,7 +83,11 @@ class Source:
     def _of(cls, table: Table, columns: dict[str, int], timeline: Timeline, ledger: Ledger) -> Self:
         values, width = table.values, table.step or timeline.step
         if "period" not in values.dims:
-            ledger.note(f"{table.source} has no years, so it holds in every period.")
+            ledger.note(
+                "no-years",
+                f"{table.source} has no years, so it holds in every period.",
+                file=table.source,
+            )
             values, width = values.expand_dims(period=[0]), _FOR_EVER
         absent = [axis for axis in ("trajectory", "location") if axis not in values.dims]
         values = values.expand_dims(absent).transpose("trajectory", "period", "location", ...)
@@ -130,7 +135,11 @@ class Source:
             )
         held = not self.timeless and self.width > step
         how = ", each figure holding through its period" if held else ""
-        ledger.note(f"{self.name}: {' and '.join(unlike)} were converted to {run}{how}.{middles}")
+        ledger.note(
+            "converted",
+            f"{self.name}: {' and '.join(unlike)} were converted to {run}{how}.{middles}",
+            file=self.name,
+        )
 
     def check_anchors(self, key: str, asked: bool, ledger: Ledger) -> None:
         """Levels many years apart are mostly points of a path, but a table holds them as steps."""
@@ -145,12 +154,10 @@ class Source:
             f"next, as a step. For straight lines between them, type them in the run file: {key} = "
             f"{{ {', '.join(points[:6])}{', ...' * (len(points) > 6)} }}."
         )
-        if self.width > 5 and not (self.width == 10 and asked):
-            raise InputError(
-                f"{text} For steps, write periods, such as 2025-2040, or give every fifth year."
-            )
+        if self.width > 5 and not asked:
+            raise InputError(f"{text} For steps, set step = 1 or step = 5 at the top of the file.")
         if self.width > 5 or len(points) <= 6:
-            ledger.note(text)
+            ledger.note("held-as-steps", text, file=self.name)
 
     def given(self, place: str) -> Flags:
         """Which of the table's periods have figures for the place."""

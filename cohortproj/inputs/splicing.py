@@ -48,23 +48,27 @@ class Splicer:
     base: BasePopulation
     defaults: Defaults
     timeline: Timeline
-    may_convert: bool  # whether the run file states its step, and so allows other periods and ages
     ledger: Ledger
     tables: dict[str, Table]  # the section's own, by key
-    _forecasts: dict[tuple, tuple[Level, int]] = field(
-        default_factory=dict
-    )  # several groups may share one
+    overruled: frozenset[str] = frozenset()  # the keys that a variant has set otherwise
+    # Several groups may share a forecast.
+    _forecasts: dict[tuple, tuple[Level, int]] = field(default_factory=dict)
 
-    def own(self, table: Table, ages: int | None = None, level_key: str = "") -> Source:
-        """An own table, whose age groups have the width ``ages``, or which is that key's level."""
-        source = Source.own(table, self.base, self.timeline, self.ledger)
+    def use(self, *keys: str) -> None:
+        """Record that these keys of the section have an effect."""
+        section = self.defaults.section
+        self.ledger.use(*(f"{section}.{key}" for key in keys if key not in self.overruled))
+
+    def own(self, table: Table, *keys: str, ages: int | None = None, level: bool = False) -> Source:
+        """The table of these keys: a ``level``, or one whose age groups have the width ``ages``."""
+        source = replace(Source.own(table, self.base, self.timeline, self.ledger), keys=keys)
         counts = any(
             table.source == self.tables[key].source for key in COUNTS if key in self.tables
         )
         history = counts or self.settings.extend == "forecast"
-        if level_key:
-            source.check_anchors(level_key, self.may_convert, self.ledger)
-        source.check_step(self.may_convert or history, self.ledger, ages)
+        if level:
+            source.check_anchors(keys[0], self.base.may_convert, self.ledger)
+        source.check_step(self.base.may_convert or history, self.ledger, ages)
         return source
 
     def standard(
@@ -81,9 +85,10 @@ class Splicer:
             return None
         section = self.defaults.section
         self.ledger.note(
+            "standard-pattern",
             f"No age pattern of {section} is given for {listing(places, 10)}, so it is the mean "
             f"one of countries at that level. For a closer one, give rates under [{section}], or "
-            f"{self.defaults.remedy()}."
+            f"{self.defaults.remedy()}.",
         )
         table = replace(level.table, source="the standard age pattern", layout="plain")
         columns = {place: level.columns[place] for place in places}
@@ -103,10 +108,12 @@ class Splicer:
             )
         if own and (rest := [place for place in places if chosen[place].un]):
             who = listing(rest, _LISTED) if len(rest) <= _LISTED else f"{len(rest)} places"
-            self.ledger.note(f"The {what} is the UN's for {who}: not in {own}.")
+            self.ledger.note("un-default", f"The {what} is the UN's for {who}: not in {own}.")
         credits: dict[str, list[str]] = {}
         for place in places:
             credits.setdefault(self.defaults.describe(chosen[place], place), []).append(place)
+            self.use(*chosen[place].keys)
+        self.defaults.serve(place for place in places if chosen[place].un)
         self.ledger.credit(what, credits)
         return chosen
 
@@ -141,17 +148,27 @@ class Splicer:
         rule = "default" if self.settings.extend == "default" else "hold"
         settings = self.settings.model_copy(update=fixed | {"extend": rule})
         self.ledger.note(
+            "held-constant",
             f"For {listing(group.places, 10)}, {self.defaults.section} stays as in "
-            f"{start}-{start + step}."
+            f"{start}-{start + step}.",
+            key="scenario.variant",
         )
-        return replace(self, settings=settings, timeline=Timeline(start, start + step, step))
+        overruled = frozenset({*fixed, *["extend"] * (rule != self.settings.extend)})
+        timeline = Timeline(start, start + step, step)
+        return replace(self, settings=settings, timeline=timeline, overruled=overruled)
 
     def projected_from(self, group: Group) -> int | None:
         """The year from which the group's age pattern is projected from its history, if it is."""
+        year = self._pattern_ends(group)
+        if self.settings.project_pattern and year != self.timeline.start:
+            self.use("project_pattern")
+            return self.timeline.start
+        return year
+
+    def _pattern_ends(self, group: Group) -> int | None:
         timeline, source, place = self.timeline, group.pattern, group.places[0]
-        if self.settings.project_pattern:
-            return timeline.start
         if self.is_forecast(source, place):
+            self.use("extend")
             return int(timeline.periods[~source.covers(place, timeline.periods)][0])
         if source.un or self.settings.extend or source.table is group.level.table:
             return None
@@ -187,11 +204,13 @@ class Splicer:
         rule = "hold" if source.un and self.settings.extend else self.settings.extend
         known = timeline.whole[source.covers(places[0], timeline.whole)]
         self._check_extension(source, default, places, rule, ~covered, bool(len(known)))
+        self.use("extend", *["converge_years"] * (rule == "converge"))
         if rule == "hold":
             values = source.take(places, np.minimum(periods, known[-1]))
             return SplicedSeries(values, np.full(len(periods), source.un), zero, -1)
 
         assert default is not None
+        self.defaults.serve(places)
         values, weight = self.series(default, None, places).values, zero
         if rule == "converge":
             fading = 1 - (periods - known[-1]) / self.settings.converge_years
@@ -208,6 +227,15 @@ class Splicer:
 
     def level(self, group: Group, default: Source | None, variable: str) -> Level:
         """The group's TFR or e0, with the UN's uncertainty in the periods that have it."""
+        level = self._level(group, default, variable)
+        if level.is_drawn:
+            self.ledger.use("seed")
+        guided = "national" in self.tables or (default and group.places[0] in default.columns)
+        if guided and level.errors and not replace(level, errors=()).varies:
+            self.ledger.mark(f"fixed_national_{self.defaults.section}", group.places)
+        return level
+
+    def _level(self, group: Group, default: Source | None, variable: str) -> Level:
         if self.is_forecast(group.level, group.places[0]):
             level, known, follows_un = self._forecast(group, default, variable)
             years = (np.arange(len(self.timeline.periods)) - known + 1) * self.timeline.step
@@ -223,13 +251,18 @@ class Splicer:
                 f"{name} has trajectories, so un_spread would count their uncertainty "
                 f"twice. Remove it from [{self.defaults.section}]."
             )
+        drawn = series.un | everywhere
+        if level.errors:
+            self.use("stochastic")
+        if not drawn.any():
+            return level if self.settings.stochastic else Level(series.values)
+        first = self.defaults.first_bounds(variable, group.places)
+        positions = (self.timeline.periods + self.timeline.step / 2 - (first + 2.5)) / 5
+        if (drawn & (positions > -1)).any():
+            self.use("stochastic", *["un_spread"] * everywhere)
         if not self.settings.stochastic:
             return Level(series.values)
-        drawn = series.un | everywhere
-        if not drawn.any():
-            return level
-        spread, first = self.defaults.spread(variable, group.places)
-        positions = (self.timeline.periods + self.timeline.step / 2 - (first + 2.5)) / 5
+        spread = self.defaults.spread(variable, group.places)
         carried = series.own_weight * (series.last >= 0 and not everywhere)
         return replace(level, noise=Noise(spread, positions, drawn, carried, series.last))
 
@@ -244,7 +277,9 @@ class Splicer:
             if national and variable == "tfr":
                 national = national.then(lambda values: values[..., None])
             if national:
-                national.check_anchors("national", self.may_convert, self.ledger)
+                national.check_anchors("national", self.base.may_convert, self.ledger)
+            self.use("extend", "national")
+            self.defaults.serve(places if un else [])
             self._note_forecast(source, places, national, un)
             sizes = self.base.counts.sel(location=places).sum(["sex", "age"]).values
             forecast = LevelForecast(variable, source, places, sizes, self.ledger)
@@ -272,8 +307,11 @@ class Splicer:
                 f"national or borrow under [{section}]"
             )
         self.ledger.note(
+            "forecast",
             f"{source.name}: {section} in {listing(places, 10)} is forecast from its history, "
-            f"along {path}."
+            f"along {path}.",
+            key=f"{section}.extend",
+            file=source.name,
         )
 
     def _check_extension(
@@ -323,4 +361,9 @@ class Splicer:
             f"{self.settings.converge_years} years",
             "default": f"the UN's figures fill the periods {listing(periods)}",
         }
-        self.ledger.note(f"{source.name}: for {who}, {what[rule]}.")
+        self.ledger.note(
+            "extended",
+            f"{source.name}: for {who}, {what[rule]}.",
+            key=f"{section}.extend",
+            file=source.name,
+        )

@@ -3,7 +3,7 @@
 No setting reaches the other countries unless ``_carried_over`` lists it, so a new key cannot leak.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from fertility_mortality_io.arrays import Floats
+from fertility_mortality_io.tables import Table
 from migration.streams import Streams
 
 from ..engine.inputs import PeriodRates, VitalRates
@@ -25,13 +26,15 @@ _ABOUT_TABLES = ("extend", "extend_from", "converge_years", "un_spread")
 _NOT_BY_COUNTRY = ("norm", "national")
 
 
-def surround(settings: RunSettings, chosen: RunInputs, ledger: Ledger) -> RunInputs:
-    """``chosen`` among all other countries. ``ledger`` is the one that they were loaded with."""
+def surround(
+    settings: RunSettings, chosen: RunInputs, tables: Mapping[str, Table], ledger: Ledger
+) -> RunInputs:
+    """``chosen`` among all other countries. ``tables`` are those that were read for it."""
     assert chosen.un is not None
     countries, credit = chosen.un["location"].values.tolist(), chosen.un.attrs["credit"]
     others = [code for code in countries if code not in chosen.places.labels]
     theirs = Ledger()
-    rest = load_inputs(_carried_over(settings, chosen, others, ledger), theirs, in_world=True)
+    rest = load_inputs(_carried_over(settings, chosen, others, tables), theirs, in_world=True)
     if chosen.population.sizes["age"] != rest.population.sizes["age"]:
         chosen = load_inputs(settings, in_world=True)
 
@@ -49,13 +52,12 @@ def surround(settings: RunSettings, chosen: RunInputs, ledger: Ledger) -> RunInp
         for part in (chosen, rest)
     ]
     context = xr.concat([chosen.context, rest.context], "location", data_vars="all", join="outer")
-    about_rest = Provenance(
-        rest.provenance.notes if theirs.tables else [],
-        rest.provenance.checksums,
-        {f"{what}, other countries": source for what, source in rest.provenance.sources.items()}
-        if theirs.tables
-        else {"other countries": credit},
-    )
+    about = theirs.provenance
+    if theirs.tables:
+        about.sources = {f"{what}, other countries": text for what, text in about.sources.items()}
+    else:
+        about = Provenance([], about.checksums, {"other countries": credit}, about.marks)
+    ledger.provenance |= about
     return replace(
         chosen,
         population=xr.concat([chosen.population, rest.population], "location").sel(location=labels),
@@ -64,17 +66,16 @@ def surround(settings: RunSettings, chosen: RunInputs, ledger: Ledger) -> RunInp
         places=places,
         chosen=chosen.places.labels,
         context=context.sel(location=labels),
-        provenance=chosen.provenance | about_rest,
     )
 
 
 def _carried_over(
-    settings: RunSettings, chosen: RunInputs, others: list[str], ledger: Ledger
+    settings: RunSettings, chosen: RunInputs, others: list[str], read: Mapping[str, Table]
 ) -> RunSettings:
     """The default run of the other countries, with only those own tables that name some of them."""
     naming = [
         key.partition(".")
-        for key, table in ledger.tables.items()
+        for key, table in read.items()
         if np.isin(table.values.coords.get("location", []), others).any()
     ]
     keys: dict[str, Any] = {

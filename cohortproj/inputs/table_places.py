@@ -23,7 +23,11 @@ def table_columns(
         if table.mentions and places.countries:
             return {_titled_place(table, places, ledger): 0}
         if len(places.labels) > 1:
-            ledger.note(f"{table.source} names no place, so it serves all {len(places.labels)}.")
+            ledger.note(
+                "no-places",
+                f"{table.source} names no place, so it serves all {len(places.labels)}.",
+                file=table.source,
+            )
         return dict.fromkeys(places.labels, 0)
     labels = [str(label) for label in table.values["location"].values]
     if places.labels == [UNNAMED] and len(labels) == 1:
@@ -57,7 +61,11 @@ def table_columns(
             f"them with `labels`, {rest}."
         )
     if strays:
-        ledger.note(f"{table.source}: {listing(strays, 30)} is not in the run and was left out.")
+        ledger.note(
+            "places-left-out",
+            f"{table.source}: {listing(strays, 30)} is not in the run and was left out.",
+            file=table.source,
+        )
     return columns
 
 
@@ -74,5 +82,9 @@ def _titled_place(table: Table, places: Gazetteer, ledger: Ledger) -> str:
             "stand in for a place, say for which with `location`."
         )
     if len(places.labels) > 1:
-        ledger.note(f"{table.source}: its title names {name}, so it serves no other place.")
+        ledger.note(
+            "place-from-title",
+            f"{table.source}: its title names {name}, so it serves no other place.",
+            file=table.source,
+        )
     return table.mentions

@@ -24,8 +24,10 @@ def age_schedule(
     settings, inputs = getattr(request.migration, key), request.inputs
     if settings is None:
         return WELCH_RAFTERY
+    ledger.use(f"migration.{key}.parameters", f"migration.{key}.movers")
     if settings.movers is None:
         return parse_options(RogersCastro, settings.parameters or {}, f"migration.{key}")
+    ledger.use(f"migration.{key}.size")
     table = _read_movers(settings.movers, inputs)
     if "age" not in table.values.dims:
         raise InputError(f"{table.source}: a schedule is fitted to movers by age. Add their ages.")
@@ -35,7 +37,7 @@ def age_schedule(
     counts = _by_age(movers)
     exposure = None
     if as_rates:
-        people = _by_age(_exposure(request, movers))
+        people = _by_age(_exposure(request, movers, ledger))
         ages = np.intersect1d(counts["age"], people["age"])
         counts, exposure = _regroup(counts, ages), _regroup(people, ages).values
     schedule = fit_rogers_castro(
@@ -60,7 +62,7 @@ def _read_movers(spec: TableSpec, inputs: RunInputs) -> Table:
             raise InputError(dict.fromkeys(as_flows.problems + as_counts.problems)) from None
 
 
-def _exposure(request: MigrationRequest, movers: xr.DataArray) -> xr.DataArray:
+def _exposure(request: MigrationRequest, movers: xr.DataArray, ledger: Ledger) -> xr.DataArray:
     """The people of the movers' own years if their ages are known, or else the base population."""
     past, inputs = request.migration.population or request.population, request.inputs
     if past.file is not None and "period" in movers.dims:
@@ -71,6 +73,7 @@ def _exposure(request: MigrationRequest, movers: xr.DataArray) -> xr.DataArray:
                 location=people["location"].isin(inputs.places.labels),
             )
             if people.size:
+                ledger.use("migration.population")
                 return people
     return inputs.population.sel(age=slice(inputs.open_age))
 

@@ -1,6 +1,6 @@
 """The net migration model in a run: fitted to the UN's estimates for all countries."""
 
-from fertility_mortality_io.errors import InputError
+from fertility_mortality_io.errors import InputError, Notice
 from fertility_mortality_io.public.wpp import BASE_YEAR
 from migration.models.azose_raftery import AzoseRaftery
 
@@ -21,6 +21,7 @@ def plan_azose_raftery(
     name, inputs, world = record.name, request.inputs, request.inputs.un
     record.fit_options(request.migration.fit)
     options = record.options(request.migration.options)
+    ledger.use("seed", "migration.fit", "migration.options")
     if world is None:
         raise InputError(
             f"{name} is fitted to the UN's net migration, so it needs a run of countries and "
@@ -40,22 +41,28 @@ def plan_azose_raftery(
 
     held = f"the run holds {share:.1%} of the world"
     if not zero_sum:
-        ledger.note(f"{name}: net migration is not made to sum to zero; {held}.")
+        ledger.note("not-zero-sum", f"{name}: net migration is not made to sum to zero; {held}.")
     elif share < _WHOLE_WORLD:
-        ledger.note(f"{name}: net migration sums to zero, although {held}.")
+        ledger.note("zero-sum", f"{name}: net migration sums to zero, although {held}.")
     if end > 2020:
         ledger.note(
-            f"{name}: the UN's figures for 2020-2025, which end in a projection, count as observed."
+            "projection-as-observed",
+            f"{name}: the UN's figures for 2020-2025, which end in a projection, count as "
+            "observed.",
         )
     if inputs.step < history.attrs["step"]:
-        ledger.note(f"{name}: the rates are five-year averages, so each one holds for five years.")
+        ledger.note(
+            "five-year-rates",
+            f"{name}: the rates are five-year averages, so each one holds for five years.",
+        )
     ledger.provenance.sources["migration"] = (
         f"{name}, fitted to the net migration of 1950-{end} in {history.attrs['source']}"
     )
 
     def build() -> Built:
         fitted = record.fit(history, request.migration.fit, inputs.wpp)
-        notes = [f"{name}: {line}" for line in fitted.attrs["warnings"].splitlines()]
+        warnings = fitted.attrs["warnings"].splitlines()
+        notes = [Notice(f"{name}: {line}", "fit-warning", "migration.fit") for line in warnings]
         return Built(
             AzoseRaftery(fitted, zero_sum, reference_population(inputs, places)), Provenance(notes)
         )

@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from fertility_mortality_io.errors import InputError
+from fertility_mortality_io.errors import InputError, Notice
 from fertility_mortality_io.storage import sha256
 from migration.bilateral import Bilateral
 from migration.birthplace import ByBirthplace
 from migration.catalogue import flow_model
+from migration.errors import ModelError
 from migration.net import Together
 from migration.protocol import Floats, MigrationModel
 from migration.validation.backtest import known_in
@@ -35,6 +36,12 @@ from .profiles import flow_profiles
 from .record import ModelRecord
 from .un_past import UnPast, un_past
 
+_ALWAYS_USED = (
+    *(f"migration.{key}" for key in ("flows", "saved_fit", "fit", "options", "at_risk")),
+    *(f"scenario.{key}" for key in ("scale", "shock", "limit")),
+    *(f"output.{key}" for key in ("corridors", "corridors_of")),
+)
+
 
 def plan_bilateral(record: ModelRecord, request: MigrationRequest, ledger: Ledger) -> MigrationPlan:
     name, migration, inputs = record.name, request.migration, request.inputs
@@ -48,7 +55,8 @@ def plan_bilateral(record: ModelRecord, request: MigrationRequest, ledger: Ledge
         history, profiles = flow_profiles(request, _history(name, request, ledger), ledger)
         places, step = history["origin"].values.tolist(), int(history.attrs["step"])
         first = int(history["period"].max()) + step
-    _check_step(step, inputs, ledger)
+    _check_periods(first, step, inputs, ledger)
+    ledger.use(*_ALWAYS_USED)
     if profiles is not None and migration.age_residuals:
         raise InputError(
             "migration.age_residuals: these flows have their own ages. Remove the key."
@@ -56,8 +64,11 @@ def plan_bilateral(record: ModelRecord, request: MigrationRequest, ledger: Ledge
     past = un_past(record, request, places, range(first, inputs.years[-1], step), ledger)
     if past and past.net_history and history is not None and isinstance(migration.flows, str):
         history = history.assign(flow=past.aligned(history["flow"]))
-        ledger.note(f"{migration.flows}: the flows are scaled to WPP {inputs.wpp}'s net migration.")
-    caps = flow_caps(migration.caps, history, inputs, ledger, profiles)
+        ledger.note(
+            "flows-scaled",
+            f"{migration.flows}: the flows are scaled to WPP {inputs.wpp}'s net migration.",
+        )
+    caps = flow_caps(migration.caps, places, history, inputs, ledger, profiles)
     schedule = age_schedule(request, ledger)
     changes = flow_changes(request.scenario, inputs, places, ledger)
     corridors = kept_corridors(request.output, inputs, places)
@@ -74,7 +85,7 @@ def plan_bilateral(record: ModelRecord, request: MigrationRequest, ledger: Ledge
         plain = Bilateral(model, schedule, caps, migration.at_risk, profiles=profiles)
         gap = range(first, inputs.years[0], inputs.step)
         if gap:
-            provenance.notes.append(_gap_note(name, gap, past))
+            provenance.notes.append(Notice(_gap_note(name, gap, past), "flows-gap", "start"))
         if past and past.net_history:
             model = WithNetHistory(model, past.net_rates())
         earlier = _earlier_totals(gap, history, inputs, places)
@@ -93,14 +104,14 @@ def plan_bilateral(record: ModelRecord, request: MigrationRequest, ledger: Ledge
 
     marks = dict(others.marks)
     varying = set() if _is_deterministic(record, options) and past is None else set(places)
+    if varying:
+        ledger.use("seed")
     fixed = {*marks.get("fixed_migration", ()), *places} - varying
     marks["fixed_migration"] = [place for place in inputs.places.labels if place in fixed]
     return MigrationPlan(
         name,
         build,
-        timing=migration.timing,
         marks=marks,
-        stochastic=others.varied,
         observed_flow=None if history is None else _by_step(history["flow"], step, inputs.step),
         cap_groups=cap_groups(caps, places),
         corridors=corridors,
@@ -113,7 +124,14 @@ def _is_deterministic(record: ModelRecord, options: object) -> bool:
     return any(getattr(one, "deterministic", False) for one in (record.module().Model, options))
 
 
-def _check_step(step: int, inputs: RunInputs, ledger: Ledger) -> None:
+def _check_periods(first: int, step: int, inputs: RunInputs, ledger: Ledger) -> None:
+    """The flows end in ``first``, and have periods of ``step`` years."""
+    start = inputs.years[0]
+    if start < first or (step == inputs.step and (start - first) % step):
+        raise ModelError(
+            f"The flows end in {first}, so the projection cannot start in {start}. Start it in "
+            f"{first} or whole periods later."
+        )
     if step == inputs.step:
         return
     if inputs.step != 1:
@@ -122,8 +140,9 @@ def _check_step(step: int, inputs: RunInputs, ledger: Ledger) -> None:
             "with the run's step, or set step = 1."
         )
     ledger.note(
+        "five-year-flows",
         f"Flows are sampled for {step} years at a time, and each year has an equal share of them. "
-        "So a single year's migration varies more than its interval shows."
+        "So a single year's migration varies more than its interval shows.",
     )
 
 
@@ -145,9 +164,9 @@ def _beside_flows(request: MigrationRequest, places: Sequence[str], ledger: Ledg
 def _of_fit(fit: xr.Dataset) -> Provenance:
     """A fit's warnings, and the public data that it drew on besides the flows."""
     checksums = json.loads(fit.attrs.get("covariate_checksums", "{}"))
-    credit = fit.attrs.get("covariate_credit")
+    credit, warnings = fit.attrs.get("covariate_credit"), fit.attrs.get("warnings", "").splitlines()
     return Provenance(
-        fit.attrs.get("warnings", "").splitlines(),
+        [Notice(line, "fit-warning", "migration.fit") for line in warnings],
         {"flow model fit": fingerprint(fit), **checksums},
         {"migration covariates": credit} if credit else {},
     )
@@ -173,8 +192,9 @@ def _saved_fit(name: str, request: MigrationRequest, ledger: Ledger) -> xr.Datas
     migration, inputs = request.migration, request.inputs
     if (path := migration.saved_fit) is None:
         return None
-    if unused := migration.model_fields_set & {"flows", "fit"}:
-        raise InputError(f"migration.saved_fit takes the place of {unused.pop()}. Remove one.")
+    if migration.flows is not None or migration.fit:
+        other = "fit" if migration.fit else "flows"
+        raise InputError(f"migration.saved_fit takes the place of {other}. Remove one.")
     fit = open_fit(path)
     if (fitted := fit.attrs["model"]) != name:
         raise InputError(f'{path} is a fit of {fitted}, not {name}. Set model = "{fitted}".')
@@ -192,7 +212,7 @@ def _saved_fit(name: str, request: MigrationRequest, ledger: Ledger) -> xr.Datas
 def _history(name: str, request: MigrationRequest, ledger: Ledger) -> xr.Dataset:
     migration, inputs, provenance = request.migration, request.inputs, ledger.provenance
     countries, public = inputs.places.countries, isinstance(migration.flows, str)
-    if "flows" not in migration.model_fields_set and not countries:
+    if migration.flows is None:
         raise InputError(
             f"The model {name} needs past flows among the run's places. Under [migration], give "
             'flows = "..." and the population that they came from, population = "...".'
@@ -202,12 +222,18 @@ def _history(name: str, request: MigrationRequest, ledger: Ledger) -> xr.Dataset
     if lacking and request.population.file is not None:
         population = request.population  # serves if it holds the earlier years too
     history = read_history(migration.flows, population, wpp=inputs.wpp or None, countries=countries)
+    if migration.population is not None:
+        ledger.use("migration.population")
+        past = migration.population.read("population", countries=countries)
+        ledger.tables["migration.population"] = past
     source = history.attrs["source"]
     step = int(history.attrs["step"])
     if history["period"].max() + step > inputs.years[0]:
         history = _over_by(history, inputs.years[0])
         last = int(history["period"].max()) + step
-        provenance.notes.append(f"{source}: the flows from {last} on are not used.")
+        ledger.note(
+            "later-data-unused", f"{source}: the flows from {last} on are not used.", file=source
+        )
     if not set(history["origin"].values) <= set(inputs.places.labels):
         totals = inputs.population.sum(["sex", "age"])
         match = match_places(history["origin"].values.tolist(), inputs.places.labels, totals)
@@ -226,7 +252,8 @@ def _history(name: str, request: MigrationRequest, ledger: Ledger) -> xr.Dataset
             )
         history = match_history(history, list(match.without_lacking().shares), totals)
     check_base_population(history, inputs.population.sum(["sex", "age"]), inputs.years[0])
-    provenance.notes += history.attrs["notes"].splitlines()
+    for note in history.attrs["notes"].splitlines():
+        ledger.note("reading", note, key="migration.flows", file=source)
     checksums = json.loads(history.attrs["checksums"])
     provenance.checksums = merge_checksums(provenance.checksums, checksums, "flows")
     credit = history["flow"].attrs.get("credit")

@@ -54,7 +54,9 @@ def base_stock(
         f"Birthplaces: the base stock has {ages}, and absent pairs count as nobody. Who leaves is "
         "modelled too: people go where those of their birthplace live."
     )
-    ledger.provenance.notes.extend(notes)
+    ledger.use("migration.birthplace")
+    for note in notes:
+        ledger.note("base-stock", note, key="migration.birthplace", file=table.source)
     known = ledger.provenance.checksums
     ledger.provenance.checksums = merge_checksums(known, table.checksums, "migration.birthplace")
     credit = f", {describe('stocks/undesa_stocks.rda').credit}" if source is True else ""

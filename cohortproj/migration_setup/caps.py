@@ -22,6 +22,7 @@ _HEADROOM, _PEAK_AGES = 2, 3
 
 def flow_caps(
     settings: CapSettings,
+    places: Sequence[str],
     history: xr.Dataset | None,
     inputs: RunInputs,
     ledger: Ledger,
@@ -50,13 +51,15 @@ def flow_caps(
         if history is None:
             raise InputError("migration.caps.from_data needs flows. Give them, not saved_fit.")
         caps = caps.from_history(history)
-    elif not inputs.places.countries and "from_data" not in settings.model_fields_set:
+    elif not inputs.places.countries and settings.from_data is None:
         if history is not None:
             caps = _regional_caps(caps, history, profiles, inputs.step)
         elif settings.share is None:
             ledger.note(
+                "country-caps",
                 "A saved fit holds no past flows to take departure caps from, so the regions have "
-                "those meant for countries. Set share and cell under [migration.caps]."
+                "those meant for countries. Set share and cell under [migration.caps].",
+                key="migration.caps",
             )
     stated = {
         name: replace(caps.groups[name], share=group.share)
@@ -65,6 +68,13 @@ def flow_caps(
     }
     keys = settings.model_dump(exclude={"groups", "from_data"}, exclude_none=True)
     caps = replace(caps, groups={**caps.groups, **stated}, **keys)
+    ledger.decide("migration.caps.from_data", bool(settings.from_data))
+    in_gulf = bool(caps.in_gulf(places).any())
+    for key in ("share", "exempt_below", "cell", *["gulf_male_cell"] * in_gulf):
+        ledger.decide(f"migration.caps.{key}", float(getattr(caps, key)))
+    for name, group in settings.groups.items():
+        if group.locations or set(caps.groups[name].locations) & set(places):
+            ledger.use(f"migration.caps.groups.{name}")
     if history is not None:
         _note_low_caps(caps, history, inputs, ledger)
     return caps
@@ -85,10 +95,12 @@ def _note_low_caps(caps: Caps, history: xr.Dataset, inputs: RunInputs, ledger: L
     limits = caps.origin_shares(list(usual.index), int(history.attrs["step"]))
     sizes = inputs.population.sum(["sex", "age"]).sel(location=list(usual.index)).values
     if low := list(usual.index[(usual > limits) & (sizes >= caps.exempt_below)]):
-        ledger.provenance.notes.append(
+        ledger.note(
+            "low-cap",
             f"In most past periods more people left {listing(low)} than the departure cap allows, "
             "so their projected outflow will be lower than the past one. To change that, set share "
-            "under [migration.caps]."
+            "under [migration.caps].",
+            key="migration.caps",
         )
 
 

@@ -22,8 +22,11 @@ def flow_changes(
 
     def check_years(key: str, start: int | None, end: int | None) -> None:
         if (start is not None and start >= last) or (end is not None and end <= first):
-            ledger.provenance.notes.append(
-                f"A scenario.{key} lies outside the run's years, {first}-{last}, and has no effect."
+            ledger.note(
+                "no-effect",
+                f"A scenario.{key} lies outside the run's years, {first}-{last}, and has no "
+                "effect.",
+                key=f"scenario.{key}",
             )
 
     changes: list[Change] = []

@@ -2,22 +2,23 @@
 
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
 
 from fertility_mortality_io.errors import InputError
+from migration.birthplace import ByBirthplace
 from migration.net import Given, NoMigration, Together
 from migration.net.from_history import MigrationForecast
 from migration.protocol import MigrationModel
 
 from ..inputs.provenance import Ledger
 from ..text import listing
+from .birthplace import base_stock
 from .earlier_result import result_marks
 from .own_forecast import forecast_model, needs_forecast
 from .own_migration import OwnTables, at_period_end, own_model, read_tables
 from .plan import Built, MigrationPlan, MigrationRequest
 from .record import ModelRecord
 from .un_migration import un_model
-from .variation import varied_model, varies_by_default
+from .variation import varied_model
 
 
 @dataclass
@@ -32,7 +33,6 @@ class GivenModels:
     ages_at_move: list[str] = field(default_factory=list)
     # Migration has no uncertainty of its own.
     fixed: list[str] = field(default_factory=list)
-    varied: bool = False  # whether fixed paths were made to vary
 
     def add(self, model: Given | MigrationForecast) -> None:
         self.models.append(model)
@@ -53,16 +53,16 @@ class GivenModels:
 def plan_none(record: ModelRecord, request: MigrationRequest, ledger: Ledger) -> MigrationPlan:
     ledger.provenance.sources["migration"] = "none"
     marks = {"fixed_migration": request.inputs.places.labels}
-    return MigrationPlan(record.name, lambda: Built(NoMigration()), marks=marks)
+    plugin: MigrationModel = NoMigration()
+    if request.migration.birthplace:
+        stock = base_stock(request.migration.birthplace, request.inputs, ledger)
+        plugin = ByBirthplace(plugin, stock)
+    return MigrationPlan(record.name, lambda: Built(plugin), marks=marks)
 
 
 def plan_un(record: ModelRecord, request: MigrationRequest, ledger: Ledger) -> MigrationPlan:
     given = given_models(request, request.inputs.places.labels, ledger, own=False)
-    built = Built(Together(given.models))
-    timing: Literal["end", "even"] = "even" if given.ages_at_move else "end"
-    return MigrationPlan(
-        record.name, lambda: built, timing=timing, marks=given.marks, stochastic=given.varied
-    )
+    return MigrationPlan(record.name, lambda: Built(Together(given.models)), marks=given.marks)
 
 
 def plan_given(record: ModelRecord, request: MigrationRequest, ledger: Ledger) -> MigrationPlan:
@@ -72,14 +72,7 @@ def plan_given(record: ModelRecord, request: MigrationRequest, ledger: Ledger) -
             "immigration and emigration, or result."
         )
     given = given_models(request, request.inputs.places.labels, ledger, own=True)
-    built = Built(Together(given.models))
-    return MigrationPlan(
-        record.name,
-        lambda: built,
-        timing=request.migration.timing,
-        marks=given.marks,
-        stochastic=given.varied,
-    )
+    return MigrationPlan(record.name, lambda: Built(Together(given.models)), marks=given.marks)
 
 
 def given_models(
@@ -109,16 +102,18 @@ def given_models(
         twice = [place for place in tables.places if place in with_flows]
         if twice and request.inputs.is_whole_world:
             ledger.note(
+                "counted-twice",
                 f"Migration may be counted twice in {listing(twice, 5)}. The world's flows already "
                 f"hold all of a country's migration, and {tables.source} is added to them. To use "
-                'it in their place, set model = "given".'
+                'it in their place, set model = "given".',
             )
         needed = [place for place in needed if place not in covered]
     if needed:
         lack = "flows" if outside else "migration figures" if own else None
         model, source = un_model(needed, lack, request, ledger)
         # The key describes the user's tables, if there are any.
-        if not (own or outside) and "timing" in migration.model_fields_set:
+        if not (own or outside):
+            ledger.use("migration.timing")
             model = replace(model, ages_at_move=migration.timing == "even")
         given.add(at_period_end(model, ledger) if outside and migration.birthplace else model)
         sources[source] = list(needed)
@@ -126,18 +121,20 @@ def given_models(
         given.fixed += needed
     if sources:
         ledger.credit("migration outside the flows" if outside else "migration", sources)
-    if given.fixed and (migration.stochastic or varies_by_default(request)):
+    if given.fixed:
+        ledger.use("migration.stochastic")
+    if given.fixed and migration.stochastic is True:
         path = Together(given.models)
         given.models = [varied_model(path, given.fixed, with_flows, tables, request, ledger)]
-        given.fixed, given.varied = [], True
-    elif migration.stochastic:
-        ledger.note("migration.stochastic changes nothing: no place's migration is fixed.")
+        given.fixed = []
     given.fixed = [place for place in given.fixed if place not in with_flows]
     if given.fixed:
         everywhere = len(given.fixed) == len(request.inputs.places.labels)
         ledger.note(
+            "no-uncertainty",
             f"Migration has no uncertainty{'' if everywhere else f' in {listing(given.fixed, 5)}'}"
-            ", so the intervals leave that out. Set migration.stochastic = true to add it."
+            ", so the intervals leave that out. Set migration.stochastic = true to add it.",
+            key="migration.stochastic",
         )
     return given
 
@@ -149,14 +146,14 @@ def _add_own(
     places, forecast = own.places, needs_forecast(own, request)
     if migration.result is not None:
         marks = result_marks(migration.result, places, request.inputs)
-        if "timing" in migration.model_fields_set:
-            ledger.note(f"migration.timing is not used: {migration.result.name} has its own.")
     else:
+        ledger.use("migration.timing")
+        drawn = forecast and migration.stochastic is not False
         sampled = any(one.values.sizes.get("trajectory", 1) > 1 for one in own.tables.values())
         marks = {
             "net_only": places if "net" in own.tables else [],
             "ages_at_move": places if migration.timing == "even" else [],
-            "fixed_migration": [] if sampled or forecast else places,
+            "fixed_migration": [] if sampled or drawn else places,
         }
     given.net_only += marks["net_only"]
     given.fixed += marks["fixed_migration"]

@@ -55,15 +55,23 @@ def forecast_model(own: OwnTables, request: MigrationRequest, ledger: Ledger) ->
         history, own.places, years, schedule, inputs.step, net="net" in own.tables
     )
     ledger.note(
+        "forecast",
         f"{own.source}: migration from {max(end, covered[-1])} on is forecast from the rates of "
-        f"{span.periods[0]}-{end}."
+        f"{span.periods[0]}-{end}.",
+        key="migration.extend",
+        file=own.source,
     )
     if known:
         ledger.note(
+            "known-after-start",
             f"{own.source}: its data for {covered[0]}-{end} are used as they are. For a back-test, "
-            'set extend_from = "start" under [migration].'
+            'set extend_from = "start" under [migration].',
+            file=own.source,
         )
-    return replace(forecast, known=known, ages_at_move=moves_evenly(own, request))
+    stochastic = request.migration.stochastic is not False
+    ledger.use("migration.extend", "migration.stochastic", *["seed"] * stochastic)
+    at_move = moves_evenly(own, request)
+    return replace(forecast, known=known, ages_at_move=at_move, stochastic=stochastic)
 
 
 def _end(own: OwnTables, request: MigrationRequest) -> int:

@@ -49,6 +49,7 @@ class OwnTables:
 def read_tables(request: MigrationRequest, ledger: Ledger) -> OwnTables:
     """The user's migration, for all the run's places that it serves."""
     migration, inputs, tables = request.migration, request.inputs, {}
+    ledger.use(*(f"migration.{key}" for key in ("result", "net_per_year", *_QUANTITIES)))
     if migration.result is not None:
         tables = result_tables(migration.result, inputs)
     if migration.net_per_year is not None:
@@ -58,7 +59,7 @@ def read_tables(request: MigrationRequest, ledger: Ledger) -> OwnTables:
         if (spec := getattr(migration, key)) == "residual":
             tables[key] = residual_table(request)
         elif spec is not None:
-            with ledger.gathering():
+            with ledger.gathering(f"migration.{key}"):
                 tables[key] = _read(spec, quantity, request)
                 if by_calendar_year(tables[key], spec.year_marks):
                     dated.append(tables[key])
@@ -83,7 +84,12 @@ def _before_start(table: Table, inputs: RunInputs, ledger: Ledger) -> Table:
             "or remove extend_from under [migration]."
         )
     if not over.all():
-        ledger.note(f"{table.source}: the data after {start} are not used.")
+        ledger.use("migration.extend", "migration.extend_from")
+        ledger.note(
+            "later-data-unused",
+            f"{table.source}: the data after {start} are not used.",
+            file=table.source,
+        )
     return replace(table, values=table.values.isel(period=over))
 
 
@@ -102,7 +108,11 @@ def _typed_table(path: TypedPath, inputs: RunInputs, ledger: Ledger) -> Table:
     places = inputs.chosen_places if None in path.paths else inputs.places
     yearly = path.by_place(places, np.add(periods, calendar_lag(inputs.date)), inputs.step, key)
     if None in path.paths and len(yearly) > 1:
-        ledger.note(f"{key} names no place, so each of the {len(yearly)} has that many migrants.")
+        ledger.note(
+            "no-places",
+            f"{key} names no place, so each of the {len(yearly)} has that many migrants.",
+            key=key,
+        )
     values = xr.DataArray(list(yearly.values()), [("location", list(yearly)), ("period", periods)])
     return Table(values.T * inputs.step, "persons", key, step=inputs.step)
 
@@ -154,9 +164,12 @@ def own_model(own: OwnTables, request: MigrationRequest, ledger: Ledger) -> Give
     totals = [tables[key].source for key, one in figures.items() if len(one.ages) == 1]
     if not totals:
         return model
+    if "net" in figures:
+        ledger.use("migration.two_way_rate")
     ledger.note(
+        "ages-from-schedule",
         f"{' and '.join(dict.fromkeys(totals))}: migrants were given their ages by schedules of "
-        "inflow and outflow."
+        "inflow and outflow.",
     )
     outflow = schedule("outflow_schedule") if migration.outflow_schedule else None
     return replace(model, inflow_schedule=schedule(as_rates=False), outflow_schedule=outflow)
@@ -167,9 +180,10 @@ def at_period_end(model: Given, ledger: Ledger) -> Given:
     if not model.ages_at_move:
         return model
     ledger.note(
+        "moved-at-end",
         f"The migrants given for {listing(model.places, 5)} are counted by age at the move. "
         "Flows and birthplaces need ages at the period's end, so half were put in the next "
-        "age group. They have no births or deaths in the period of their move."
+        "age group. They have no births or deaths in the period of their move.",
     )
     keys = [key for key in _QUANTITIES if getattr(model, key)]
     aged = {key: AtPeriodEnd(getattr(model, key)) for key in keys}
@@ -201,16 +215,22 @@ def _figures(
     ages = values["age"].values if "age" in values.dims else None
     graduated = ages is not None and inputs.step == 1 and np.diff(ages).max() > 1
     if step != inputs.step or graduated:
-        if not request.may_convert and table.layout != "result":
+        if not inputs.may_convert and table.layout != "result":
             raise InputError(
                 f"{table.source} has other periods or age groups than the run's {inputs.step}-year "
                 f"ones. Set step = {inputs.step} at the top of the run file to have it converted."
             )
-        ledger.note(f"{table.source} was converted to the run's periods and ages, keeping totals.")
+        ledger.note(
+            "converted",
+            f"{table.source} was converted to the run's periods and ages, keeping totals.",
+            file=table.source,
+        )
     if table.units == "bayesmig":
         if below := int((values < _BAYESMIG_FLOOR).sum()):
             ledger.note(
-                f"{table.source}: {below:,} rates below {_BAYESMIG_FLOOR} were raised to it."
+                "rates-floored",
+                f"{table.source}: {below:,} rates below {_BAYESMIG_FLOOR} were raised to it.",
+                file=table.source,
             )
         values = values.clip(min=_BAYESMIG_FLOOR) / step
     paired = paired_rows(count, range(request.trajectories)).tolist() if count > 1 else None
@@ -228,8 +248,10 @@ def _compare_with_population(
     people = float(inputs.population.sel(location=places).sum())
     if 0 < people < movers * 5 / figures.step:
         ledger.note(
+            "many-migrants",
             f"{table.source}: {movers:,.0f} migrants in the first period, beside a population of "
-            f'{people:,.0f}. If that is in thousands, set units = "thousands" under [population].'
+            f'{people:,.0f}. If that is in thousands, set units = "thousands" under [population].',
+            file=table.source,
         )
 
 
@@ -243,7 +265,11 @@ def _on_periods(
     inputs = request.inputs
     if "period" not in values.dims:
         unit = "" if table.units == "rate" else f" of {step} year{'s' * (step > 1)}"
-        ledger.note(f"{table.source} names no period, so its figures hold in each period{unit}.")
+        ledger.note(
+            "no-years",
+            f"{table.source} names no period, so its figures hold in each period{unit}.",
+            file=table.source,
+        )
         return values.expand_dims(period=inputs.years[:-1])
     last = int(values["period"].max())
     periods = periods_needed(inputs, last, step)
@@ -254,7 +280,13 @@ def _on_periods(
                 'later periods, end the run earlier, or set extend = "hold" or "forecast" under '
                 "[migration]."
             )
-        ledger.note(f"{table.source}: the figures of {last} are held from {last + step} on.")
+        ledger.use("migration.extend")
+        ledger.note(
+            "extended",
+            f"{table.source}: the figures of {last} are held from {last + step} on.",
+            key="migration.extend",
+            file=table.source,
+        )
     return values.reindex(period=np.minimum(periods, last)).assign_coords(period=periods)
 
 
@@ -284,8 +316,16 @@ def _by_sex_and_age(
             )
         counts = f"all arrive aged {last}, and leave from each of those ages alike"
         how = counts if table.units == "persons" else "share one rate"
-        ledger.note(f"{table.source}: migrants aged {last} and over {how}.")
+        ledger.note(
+            "open-group-spread",
+            f"{table.source}: migrants aged {last} and over {how}.",
+            file=table.source,
+        )
     if "sex" not in values.dims:
-        ledger.note(f"{table.source} has no sexes, so women and men are taken to move alike.")
+        ledger.note(
+            "no-sexes",
+            f"{table.source} has no sexes, so women and men are taken to move alike.",
+            file=table.source,
+        )
         values = values.expand_dims(sex=["female", "male"]) / (2 if table.units == "persons" else 1)
     return values

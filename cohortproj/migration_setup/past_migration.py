@@ -87,6 +87,8 @@ def _past_people(
     known = {start: base.values}
     if (counts := _populations(places, request, ledger)) is not None:
         last = start if request.migration.extend_from == "start" else dates[-1] + 5
+        if counts["year"].max() > start:
+            ledger.use("migration.extend_from")
         counts = counts.sel(year=slice(dates[0] - 10, last)).dropna("year")
         if counts.size:
             known = (
@@ -96,9 +98,10 @@ def _past_people(
     years = sorted(known)
     if years[0] > dates[0] + 5:
         ledger.note(
+            "no-past-population",
             f"There is no population before {years[0]} for {listing(places, 5)}, so earlier "
             "migration is set against that year's. Give earlier years as population under "
-            "[migration]."
+            "[migration].",
         )
     weights = np.array([np.interp(dates, years, one) for one in np.eye(len(years))])
     return np.einsum("yd,ypsa->dpsa", weights, np.array([known[year] for year in years]))
@@ -118,6 +121,7 @@ def _populations(
     if table is not None and table.values.sizes.get("year", 1) > 1:
         columns = table_columns(table, inputs.places, Ledger())
         if set(places) <= set(columns):
+            ledger.use("migration.population")
             return place_values(table, [columns[place] for place in places])
     if inputs.un is not None and set(places) <= set(inputs.un["location"].values):
         return inputs.un["population"].sel(location=places)

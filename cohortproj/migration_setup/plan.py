@@ -2,11 +2,10 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, Self
+from typing import Self
 
 import xarray as xr
 
-from fertility_mortality_io.tables import Table
 from migration.protocol import MigrationModel
 
 from ..inputs.load import RunInputs
@@ -26,7 +25,6 @@ class MigrationRequest:
     output: OutputSettings
     population: PopulationSettings  # its file may hold the past that flows came from
     trajectories: int
-    may_convert: bool  # whether the run file states its step, and so allows other periods and ages
 
     @classmethod
     def of(cls, settings: RunSettings, inputs: RunInputs) -> Self:
@@ -35,7 +33,7 @@ class MigrationRequest:
             past = for_day(migration.population, inputs.date)
             migration = migration.model_copy(update={"population": past})
         sections = migration, settings.scenario, settings.output, population
-        return cls(inputs, *sections, settings.trajectories, settings.step is not None)
+        return cls(inputs, *sections, settings.trajectories)
 
 
 @dataclass(frozen=True)
@@ -50,12 +48,8 @@ class MigrationPlan:
 
     name: str
     build: Callable[[], Built]  # fits the model, if it needs that
-    provenance: Provenance = field(default_factory=Provenance)
-    tables: Mapping[str, Table] = field(default_factory=dict)  # that were read, by their key
-    timing: Literal["end", "even"] = "end"  # for the result's settings; its marks say it by place
     # The places that the result marks, as location_NAME; see ``GivenModels``.
     marks: Mapping[str, Sequence[str]] = field(default_factory=dict)
     observed_flow: xr.DataArray | None = None
     cap_groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
     corridors: Sequence[tuple[str, str]] = ()
-    stochastic: bool = False  # whether fixed paths were made to vary, perhaps by default

@@ -11,10 +11,12 @@ from .record import ModelRecord
 
 
 def of_object(plugin: MigrationModel) -> ModelRecord:
-    return of_factory(type(plugin).__name__, lambda **options: plugin)
+    return of_factory(type(plugin).__name__, lambda **options: plugin, takes_options=False)
 
 
-def of_factory(name: str, factory: Callable[..., object]) -> ModelRecord:
+def of_factory(
+    name: str, factory: Callable[..., object], takes_options: bool = True
+) -> ModelRecord:
     """``factory`` is called with the keys of [migration.options]."""
 
     def set_up(record: ModelRecord, request: MigrationRequest, ledger: Ledger) -> MigrationPlan:
@@ -28,7 +30,8 @@ def of_factory(name: str, factory: Callable[..., object]) -> ModelRecord:
             raise InputError(
                 f"The plug-in {name} must make an object with the methods start and step."
             )
+        ledger.use("seed", *["migration.options"] * takes_options)
         ledger.provenance.sources["migration"] = f"the plug-in {name}"
         return MigrationPlan(name, lambda: Built(plugin))
 
-    return ModelRecord(name, name, "other", set_up, frozenset({"options"}))
+    return ModelRecord(name, name, "other", set_up)

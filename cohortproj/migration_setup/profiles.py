@@ -31,14 +31,15 @@ def flow_profiles(
     """
     migration, inputs = request.migration, request.inputs
     table = None
-    if isinstance(migration.flows, TableSpec) and migration.schedule is None:
+    if isinstance(migration.flows, TableSpec):
         countries = inputs.places.countries
         table = migration.flows.read("flow", countries=countries, sum_over=("sex", "age"))
-    movers = None if table is None else _movers(table, request, history, ledger)
-    if table is None or movers is None:
-        if migration.flow_ages is not None:
-            ledger.note("migration.flow_ages has no effect, as no ages of flows are used.")
+        ledger.tables["migration.flows"] = table
+    if table is None or migration.schedule is not None:
         return history, None
+    if (movers := _movers(table, request, history, ledger)) is None:
+        return history, None
+    ledger.decide("migration.flow_ages", movers.ages.meaning)
     profiles = fit_profiles(movers, inputs.population["age"].values.tolist(), inputs.step)
     ledger.provenance.sources["migration by age and sex"] = (
         f"profiles by corridor, fitted to {table.source} with ages at {_WORDS[movers.ages.meaning]}"
@@ -73,8 +74,10 @@ def _movers(
     groups = sorted({min(int(group), OLDEST_AGE) for group in rows["age"].cat.categories})
     if groups[0] > step:
         ledger.note(
+            "ages-unused",
             f"{table.source} has no movers under {groups[0]}, so its ages are not used, and its "
-            "totals are spread over all ages. Add the children's moves if you have them."
+            "totals are spread over all ages. Add the children's moves if you have them.",
+            file=table.source,
         )
         return None
     meaning = _meaning(request, table.source, groups, int(age.min()), step, ledger)
@@ -120,8 +123,11 @@ def _meaning(
         return stated
     meaning: Meaning = "end" if groups[0] > 0 or youngest >= step else "move"
     ledger.note(
+        "ages-assumed",
         f"{source}: took the ages to be those at {_WORDS[meaning]}. If they are not, set flow_ages "
-        "under [migration]."
+        "under [migration].",
+        key="migration.flow_ages",
+        file=source,
     )
     return meaning
 
@@ -134,8 +140,9 @@ def _survivors(
     known = _past_populations(request, places)
     if len(known) == 1 and periods[0] < start - step:
         ledger.note(
+            "no-past-population",
             "There are no earlier populations by age and sex, so past movers are set against the "
-            f"ages of {start}. Give earlier years in the population table to improve on that."
+            f"ages of {start}. Give earlier years in the population table to improve on that.",
         )
     survivors = []
     for year in periods:
@@ -189,8 +196,10 @@ def _with_newborn(
         )
         added[:, origin] = np.rint(flow.values[:, origin] * children / others)
     ledger.note(
+        "newborn-added",
         f"{source} cannot show the moves of children born in a period. They are taken to move like "
         "the next cohort for the time that they live, which adds "
-        f"{np.nansum(added) / float(flow.sum()):.1%} to the flows."
+        f"{np.nansum(added) / float(flow.sum()):.1%} to the flows.",
+        file=source,
     )
     return history.assign(flow=flow.copy(data=flow.values + added))

@@ -23,11 +23,11 @@ Options = Mapping[str, Any]
 class ModelRecord:
     name: str
     description: str  # for a report
-    # "flow" is fitted to flows and "net" to net migration. "other" is not fitted here.
-    kind: Literal["flow", "net", "other"]
+    # "flow" is fitted to flows and "net" to net migration. "given" takes the user's figures, "un"
+    # the UN's, and "none" moves no one. "other" is a plug-in that is not fitted here.
+    kind: Literal["flow", "net", "given", "un", "none", "other"]
     # Reads and checks a run's inputs. A model without one can be back-tested, but not run.
     set_up: Callable[["ModelRecord", MigrationRequest, Ledger], MigrationPlan] | None
-    keys: frozenset[str] = frozenset()  # those of [migration] that it reads
     # Gives the module with VERSION, FitOptions, Options and fit. A flow model's also has Model
     # (see ``migration.flow_model``), and a net model's has forecast_rates.
     module: Callable[[], ModuleType] | None = None

@@ -8,10 +8,10 @@ from migration import catalogue
 from migration.errors import ModelError
 from migration.models import azose_raftery
 from migration.models.azose_raftery.baselines import BASELINES
+from migration.protocol import MigrationModel
 
 from ..flow_data.covariates import gravity, stock_evolution, turnover
 from ..flow_data.fits import Covariates
-from ..settings.migration import MigrationSettings
 from ..text import suggest
 from . import plug_ins
 from .azose_raftery import plan_azose_raftery
@@ -21,20 +21,13 @@ from .record import ModelRecord
 
 DEFAULT_FLOW_MODEL = "turnover"
 
-_FLOW_KEYS = frozenset(MigrationSettings.model_fields)
-_GIVEN_KEYS = frozenset(
-    {"net", "net_per_year", "immigration", "emigration", "result", "extend", "timing"}
-    | {"extend_from", "stochastic", "population"}
-    | {"schedule", "outflow_schedule", "two_way_rate"}
-)
-
 
 def _flow(name: str, origin: str, covariates: Covariates | None = None) -> ModelRecord:
     module, description = (
         partial(catalogue.model_module, name),
         f"Flows between places, from {origin}",
     )
-    return ModelRecord(name, description, "flow", plan_bilateral, _FLOW_KEYS, module, covariates)
+    return ModelRecord(name, description, "flow", plan_bilateral, module, covariates)
 
 
 _RECORDS = [
@@ -50,22 +43,15 @@ _RECORDS = [
         "Net migration, from the model of Azose and Raftery (2015)",
         "net",
         plan_azose_raftery,
-        frozenset({"fit", "options"}),
         lambda: azose_raftery,
     ),
     *(
         ModelRecord(name, "A baseline of net migration", "net", None, point_forecast=baseline)
         for name, baseline in BASELINES.items()
     ),
-    ModelRecord(
-        "un",
-        "The UN's assumption of net migration",
-        "other",
-        plan_un,
-        frozenset({"timing", "extend", "stochastic"}),
-    ),
-    ModelRecord("given", "The figures given in the run file", "other", plan_given, _GIVEN_KEYS),
-    ModelRecord("none", "None", "other", plan_none),
+    ModelRecord("un", "The UN's assumption of net migration", "un", plan_un),
+    ModelRecord("given", "The figures given in the run file", "given", plan_given),
+    ModelRecord("none", "None", "none", plan_none),
 ]
 BUILT_IN = {record.name: record for record in _RECORDS}
 
@@ -81,7 +67,9 @@ def lookup(name: str) -> ModelRecord | None:
     return plug_ins.of_factory(name, offered)
 
 
-def runnable(name: str) -> ModelRecord:
+def runnable(name: str | MigrationModel) -> ModelRecord:
+    if not isinstance(name, str):
+        return plug_ins.of_object(name)
     record = lookup(name)
     if record is None or record.set_up is None:
         known = [*(one.name for one in _RECORDS if one.set_up), *catalogue.registered_names()]

@@ -37,7 +37,7 @@ def un_model(
     source = f"WPP {inputs.wpp}"
     assert inputs.un is not None
     net = un_net_migration(inputs.un, inputs.wpp)
-    at_move = not net["from_residual"].sel(period=slice(inputs.years[0] - 4, None)).any()
+    at_move = un_ages_at_move(inputs)
     periods = periods_needed(inputs, 1950, 5)
     if beyond := sorted(set(periods) - set(net["period"].values)):
         if request.migration.extend is None or beyond[0] < 1950:
@@ -45,27 +45,40 @@ def un_model(
                 f"{source} has net migration for 1950-2100 only. Keep the run within those years, "
                 'or set extend = "hold" under [migration] to go on with the last period\'s.'
             )
-        ledger.note(f"{source}: net migration is held from 2100 on.")
+        ledger.use("migration.extend")
+        ledger.note("extended", f"{source}: net migration is held from 2100 on.", file=source)
     net = net.sel(location=list(places)).reindex(period=periods, method="ffill")
     if lack:
         ledger.note(
+            "un-default",
             f"There are no {lack} for {listing(places, 40 if len(places) <= 40 else 5)}: "
-            "they take the UN's net migration."
+            "they take the UN's net migration.",
         )
     if net["from_residual"].any():
         ledger.note(
+            "ages-from-residual",
             f"{source} gives net migration as totals, so its ages and sexes are the residual of "
-            "the UN's own populations."
+            "the UN's own populations.",
+            file=source,
         )
     if inputs.step == 1:
-        ledger.note("The UN's net migration was split into single years and ages.")
+        ledger.note("converted", "The UN's net migration was split into single years and ages.")
     elif later := inputs.years[0] % 5 / 5:
         blend = (1 - later) * net + later * net.shift(period=-1)
         net = blend.isel(period=slice(-1)).assign_coords(period=inputs.years[:-1])
-        ledger.note("Each period takes the UN's net migration of the years that it spans.")
+        ledger.note(
+            "converted", "Each period takes the UN's net migration of the years that it spans."
+        )
     figures = on_run_grid(net, 5, inputs, source, ages_at_move=at_move)
     model = Given(list(places), net=figures, ages_at_move=at_move and inputs.step == 5)
     return model, f"{source} net migration"
+
+
+def un_ages_at_move(inputs: RunInputs) -> bool:
+    """Whether the UN counts migrants by their age at the move in all of the run's periods."""
+    assert inputs.un is not None
+    residual = un_net_migration(inputs.un, inputs.wpp)["from_residual"]
+    return not residual.sel(period=slice(inputs.years[0] - 4, None)).any()
 
 
 def reference_population(inputs: RunInputs, countries: Sequence[str]) -> xr.DataArray:

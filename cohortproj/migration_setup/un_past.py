@@ -87,14 +87,15 @@ def un_past(
     stated = {key: value for key in defaults if (value := getattr(migration, key)) is not None}
     if obstacle and (asked := [key for key in stated if stated[key]]):
         raise InputError(f"migration.{asked[0]} needs {obstacle}. Remove the key.")
-    if usual and (off := [key for key in defaults if not defaults[key] and key not in stated]):
+    chosen = {key: ledger.decide(f"migration.{key}", on) for key, on in (defaults | stated).items()}
+    if usual and (off := [key for key, on in chosen.items() if not on]):
         ledger.note(
-            f"With a saved fit, own flows or a stated schedule, {record.name} runs without "
-            f"{' and '.join(off)}, and its intervals of population were then too narrow in "
-            f"back-tests. To add {'them' if off[1:] else 'it'}, set "
-            f"{' and '.join(f'{key} = true' for key in off)} under [migration]."
+            "uncalibrated",
+            f"Here {record.name} runs without {' and '.join(off)}, and its intervals of population "
+            f"were then too narrow in back-tests. To add {'them' if off[1:] else 'it'}, set "
+            f"{' and '.join(f'{key} = true' for key in off)} under [migration].",
         )
-    net_history, age_residuals = (defaults | stated).values()
+    net_history, age_residuals = chosen.values()
     if not (net_history or age_residuals):
         return None
 

@@ -10,7 +10,6 @@ from migration.models.azose_raftery import net_rates
 from migration.net.process import Past
 from migration.net.variation import Varied, error_scales
 from migration.protocol import MigrationModel
-from migration.streams import Streams
 
 from ..flow_data.history import un_net_history
 from ..inputs.load import RunInputs
@@ -21,20 +20,6 @@ from .own_migration import OwnTables
 from .past_migration import FEWEST_PERIODS, past_migration, past_span
 from .plan import MigrationRequest
 from .un_migration import reference_population
-
-
-def varies_by_default(request: MigrationRequest) -> bool:
-    """Whether no model or data are named, and fertility or mortality is sampled."""
-    migration, rates = request.migration, request.inputs.rates
-    named = migration.model or migration.saved_fit or "flows" in migration.model_fields_set
-    if named or migration.has_figures or migration.stochastic is not None or not rates:
-        return False
-    periods = request.inputs.years[:-1]
-    return any(
-        (values != values[0]).any()
-        for one, _ in zip(rates.periods(Streams(0, [0, 1])), periods, strict=False)
-        for values in (one.fertility_rate, one.survival)
-    )
 
 
 def varied_model(
@@ -49,9 +34,9 @@ def varied_model(
 
     The UN's estimates are of all migration, so they do not serve places that are ``with_flows``.
     """
-    inputs, first = request.inputs, request.inputs.years[0]
-    if not request.migration.stochastic:  # like the UN's rates, its estimates are taken as known
-        first = min((y for y in inputs.years if y >= BASE_YEAR[inputs.wpp]), default=first)
+    inputs, first = request.inputs, request.migration.stochastic_from
+    assert first is not None
+    ledger.use("seed", "migration.stochastic_from")
     known = set() if inputs.un is None else set(inputs.un["location"].values) - with_flows
     countries, regions = ([p for p in places if (p in known) == wanted] for wanted in (True, False))
     places, years = countries + regions, np.arange(first, inputs.years[-1])
@@ -64,15 +49,15 @@ def varied_model(
         grown = reference_population(inputs, countries).interp(year=(years + 0.5).clip(max=2100))
         reference[:, : len(countries)] = grown.transpose("year", "location").values
         scales.append(error_scales(past, sizes.sel(location=countries).values))
-        _note(f"the UN's estimates for {_dates(past)}", countries, request, ledger)
+        _note(f"the UN's estimates for {_dates(past)}", countries, ledger)
     if regions:
         past = _own_past(regions, own, request, ledger)
         scales.append(error_scales(past, sizes.sel(location=regions).values))
-        _note(f"the data for {_dates(past)}", regions, request, ledger)
+        _note(f"the data for {_dates(past)}", regions, ledger)
 
     zero_sum = own is None and not with_flows and known <= set(countries)
     if zero_sum:
-        ledger.note("The variations of net migration sum to zero over the world.")
+        ledger.note("zero-sum", "The variations of net migration sum to zero over the world.")
     schedule = age_schedule(request, ledger, as_rates=False)
     return Varied(path, places, years, np.concatenate(scales), reference, schedule, zero_sum)
 
@@ -109,9 +94,10 @@ def _dates(past: Past) -> str:
     return f"{past.years[0]}-{past.years[-1] + 1}"
 
 
-def _note(past: str, places: list[str], request: MigrationRequest, ledger: Ledger) -> None:
-    hint = "" if request.migration.stochastic else " Set migration.stochastic = false to fix it."
+def _note(past: str, places: list[str], ledger: Ledger) -> None:
     ledger.note(
+        "path-varies",
         f"The net migration of {listing(places, 5)} varies about its path, by a spread that "
-        f"follows from {past}.{hint}"
+        f"follows from {past}. Set migration.stochastic = false to fix it.",
+        key="migration.stochastic",
     )

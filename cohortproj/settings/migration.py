@@ -35,12 +35,12 @@ class CapSettings(Section):
     groups: dict[str, CapGroupSettings] = Field(
         default={}, description="Groups of origins that have a cap of their own, by name."
     )
-    from_data: bool = Field(
-        default=False,
+    from_data: bool | None = Field(
+        default=None,
         description=(
-            "Whether the caps follow from past flows by Welch and Raftery's rule. If it is not "
-            "set, countries take the published caps, and regions caps well above their highest "
-            "past rates."
+            "Whether the caps follow from past flows by Welch and Raftery's rule. With false they "
+            "are the published ones. By default countries take those, and regions caps well above "
+            "their highest past rates."
         ),
     )
     exempt_below: NonNegativeFloat | None = Field(
@@ -100,8 +100,11 @@ class MigrationSettings(Section):
 
     # Bilateral models
     flows: Any = Field(
-        default="abel-cohen",
-        description="A table of past flows between the places, or the name of a public one.",
+        default=None,
+        description=(
+            "A table of past flows between the places, or the name of a public one. A flow model "
+            "of countries takes `abel-cohen` by default."
+        ),
     )
     population: TableSpec | None = Field(
         default=None,
@@ -194,11 +197,12 @@ class MigrationSettings(Section):
             "The share of people who both arrive and leave each year, on top of a net total."
         ),
     )
-    timing: Literal["end", "even"] = Field(
-        default="end",
+    timing: Literal["end", "even"] | None = Field(
+        default=None,
         description=(
             'With "end", the tables\' ages are those at a period\'s end. With "even" they are '
-            "those at the move, and half of the migrants move at the start."
+            "those at the move, and half of the migrants move at the start. The default is "
+            "`end` for your own tables. The UN's figures have their own timing."
         ),
     )
     extend: Literal["hold", "forecast"] | None = Field(
@@ -208,12 +212,20 @@ class MigrationSettings(Section):
             "`forecast` samples it from a model of the places' own past rates."
         ),
     )
-    stochastic: bool | None = Field(
+    stochastic: bool | Literal["forecast"] | None = Field(
         default=None,
         description=(
-            "Whether a fixed path of net migration varies about itself as the place's past "
-            "migration did. By default it does only if no model or data are named and fertility "
+            "If true, a fixed path of net migration varies about itself as the place's past "
+            "migration did. If false, a forecast is held to its centre too. With `forecast`, only "
+            "that varies. Paths vary by default only if no model or data are named and fertility "
             "or mortality is sampled."
+        ),
+    )
+    stochastic_from: int | None = Field(
+        default=None,
+        description=(
+            "The year from which a fixed path varies. It is the start if you ask for the "
+            "variation, and the UN's base year if it comes by default."
         ),
     )
     extend_from: Literal["end", "start"] = Field(
@@ -249,7 +261,11 @@ class MigrationSettings(Section):
     @pydantic.field_validator("flows", "birthplace", "net")
     @classmethod
     def _word_or_table(cls, given: Any, info: pydantic.ValidationInfo) -> Any:
-        words = {"flows": PUBLIC_FLOWS, "birthplace": (True, False), "net": ("residual", None)}
+        words = {
+            "flows": (*PUBLIC_FLOWS, None),
+            "birthplace": (True, False),
+            "net": ("residual", None),
+        }
         if isinstance(given, str | bool | None) and given in words[str(info.field_name)]:
             return given
         return TableSpec.model_validate(given, context=info.context)

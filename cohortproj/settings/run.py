@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 import pydantic
 from pydantic import Field
 
-from fertility_mortality_io.errors import InputError
+from fertility_mortality_io.errors import InputError, Notice
 
 from .arrays import plain
 from .base import Places, Section
@@ -154,15 +154,15 @@ def _validate(given: dict[str, Any], folder: Path, origin: str) -> RunSettings:
         raise InputError([_problem(origin, detail) for detail in error.errors()]) from None
 
 
-def _problem(origin: str, detail: Mapping[str, Any]) -> str:
+def _problem(origin: str, detail: Mapping[str, Any]) -> Notice:
     key = ".".join(str(part + 1) if isinstance(part, int) else part for part in detail["loc"])
-    where = f"{origin}, {key}" if key else origin
-    if detail["type"] == "value_error":
-        return f"{where}: {detail['msg'].removeprefix('Value error, ')}"
-    if detail["type"] == "missing":
-        return f"{where}: this key is needed. Add it."
-    if detail["type"] == "model_type":
-        return f"{where}: this must be a section of keys. Write it under [{key}]."
-    return (
-        f"{where}: {detail['msg'].replace('Input', 'the value', 1)}, not {detail['input']!r:.60}."
+    text = {
+        "value_error": detail["msg"].removeprefix("Value error, "),
+        "missing": "this key is needed. Add it.",
+        "model_type": f"this must be a section of keys. Write it under [{key}].",
+    }.get(
+        detail["type"],
+        f"{detail['msg'].replace('Input', 'the value', 1)}, not {detail['input']!r:.60}.",
     )
+    where = f"{origin}, {key}" if key else origin
+    return Notice(f"{where}: {text}", "bad-setting", key, origin)

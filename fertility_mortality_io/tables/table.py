@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..errors import SHOWN, InputError, listing
+from ..errors import SHOWN, InputError, Notice, listing
 
 
 @dataclass(frozen=True)
@@ -97,10 +97,12 @@ class Table:
         values = self.values if selection is None else selection
         missing = values.isnull()
         if missing.any():
-            raise InputError(
-                f"{self.source}: no value for {name_cells(missing)}. Missing is not taken as "
-                "zero: fill in the cell or add the row."
+            cells = name_cells(missing)
+            text = (
+                f"{self.source}: no value for {cells}. Missing is not taken as zero: fill in the "
+                "cell or add the row."
             )
+            raise InputError(Notice(text, "missing-value", file=self.source, place=cells))
         return values
 
 
@@ -125,7 +127,7 @@ class View:
     advice: dict[str, Any] = field(default_factory=dict)  # the hints that are lacking
 
 
-class Unclear(str):
+class Unclear(Notice):
     """A problem that hints can solve. It keeps its view through any gathering of problems."""
 
     view: View
@@ -146,11 +148,13 @@ class Log:
     def problem(self, text: str, advice: dict[str, Any] | None = None) -> None:
         """``advice`` holds the hints that solve it, and is empty if only the user can tell."""
         text = f"{self.source}: {text}"
-        if advice is not None:
-            text = Unclear(text)
-            text.view = self.view
-            self.view.advice |= advice
-        self.problems.append(text)
+        if advice is None:
+            self.problems.append(Notice(text, "bad-table", file=self.source))
+            return
+        unclear = Unclear(text, "unclear-table", file=self.source)
+        unclear.view = self.view
+        self.view.advice |= advice
+        self.problems.append(unclear)
 
     def error(self, text: str, advice: dict[str, Any] | None = None) -> InputError:
         """For a problem that ends the reading."""

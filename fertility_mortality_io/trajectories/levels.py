@@ -24,6 +24,11 @@ class Noise:
     carried: Floats
     anchor: int
 
+    @property
+    def varies(self) -> bool:
+        """It does not in the periods that the UN has estimates for."""
+        return bool((self.drawn & (self.positions > -1)).any())
+
     def ratios(self, keys: Keys) -> Floats:
         # There is no uncertainty before the spread's first period, and its last one holds.
         positions = np.clip(self.positions + 1, 0, len(self.spread.knots))
@@ -48,7 +53,12 @@ class Level:
 
     @property
     def varies(self) -> bool:
-        return bool(self.noise or self.errors or np.ptp(self.paths, axis=0).any())
+        return self.is_drawn or bool(np.ptp(self.paths, axis=0).any())
+
+    @property
+    def is_drawn(self) -> bool:
+        """Whether it takes random numbers."""
+        return bool(self.errors or (self.noise and self.noise.varies))
 
     def of(self, places: list[int]) -> "Level":
         """For some of the places, before any ``noise`` is added."""

@@ -56,11 +56,11 @@ class RateForecast:
     logarithmic: bool
     limit: Floats
 
-    def sample(self, generators: Sequence[np.random.Generator]) -> Floats:
-        """Migrants per person-year, by year and place. The parts have a generator each."""
-        rates = self.shared.sample(generators[0])
+    def sample(self, generators: Sequence[np.random.Generator] | None) -> Floats:
+        """Migrants per person-year, by year and place: the centre, or a draw for each part."""
+        rates = self.shared.sample(generators[0]) if generators else self.shared.centre
         if self.own is not None:
-            rates = rates + self.own.sample(generators[1])
+            rates = rates + (self.own.sample(generators[1]) if generators else self.own.centre)
         if self.logarithmic:
             rates = np.exp(np.minimum(rates, np.log(self.limit)))
         return np.concatenate([self.known, rates.clip(-self.limit, self.limit)])
@@ -113,7 +113,8 @@ class _State:
     rows: np.ndarray
     step: int
     rates: Floats  # trajectory, series, year, place
-    stretches: list[int]
+    arriving: Floats
+    leaving: Floats
     drifters: list[np.random.Generator]
     walks: Floats | None = None  # trajectory, direction, place, sex, knot
 
@@ -131,19 +132,27 @@ class MigrationForecast:
     drifts: Sequence[Drift]  # of arrivals and of departures
     known: MigrationModel | None = None
     ages_at_move: bool = False
+    stochastic: bool = True  # or else the central rates serve, with the mean of the recent ages
 
     def start(self, frame: Frame) -> _State:
         rates = []
         for name, series in self.series.items():
             parts = [frame.streams.generators(f"{name} forecast {n}") for n in ("shared", "own")]
-            rates.append([series.sample(pair) for pair in zip(*parts, strict=True)])
+            pairs = zip(*parts, strict=True)
+            rates.append([series.sample(pair if self.stochastic else None) for pair in pairs])
         pickers = frame.streams.generators("forecast ages")
+        stretches = [int(one.integers(len(self.arriving))) for one in pickers]
+        arriving, leaving = (
+            ages[stretches] if self.stochastic else ages.mean(axis=0)
+            for ages in (self.arriving, self.leaving)
+        )
         return _State(
             self.known and self.known.start(frame),
             np.array([frame.locations.index(place) for place in self.places]),
             frame.step,
             np.array(rates).swapaxes(0, 1),
-            [int(one.integers(len(self.arriving))) for one in pickers],
+            arriving,
+            leaving,
             frame.streams.generators("forecast drift"),
         )
 
@@ -155,10 +164,14 @@ class MigrationForecast:
         first = year - self.first_year
         rates = sum(state.rates[:, :, first + lag] for lag in range(state.step))
         wanted = rates * size[:, None]
-        coming = self.arriving[state.stretches] * (state.step * size)[..., None, None]
-        going = self.leaving[state.stretches] * state.step * people
-        walks = self._walk(state)
-        coming, going = (drifted(m, walks[:, i], state.step) for i, m in enumerate((coming, going)))
+        coming = state.arriving * (state.step * size)[..., None, None]
+        going = state.leaving * state.step * people
+        if self.stochastic:
+            walks = self._walk(state).swapaxes(0, 1)
+            coming, going = (
+                drifted(coming, walks[0], state.step),
+                drifted(going, walks[1], state.step),
+            )
         if "net" in self.series:
             net, going = wanted[:, 0], np.minimum(going, people)
             change = net - totals(coming - going)

@@ -87,6 +87,12 @@ class ProcessPosterior:
     means: Floats  # shape, year, series
     factors: Floats  # shape, year, year: Cholesky factors of the covariance at a scale of one
 
+    @property
+    def centre(self) -> Floats:
+        """The expected future, by year and series, about which the samples lie evenly."""
+        chances = np.diff(self.cumulative, prepend=0).reshape(len(SHAPES), -1).sum(axis=1)
+        return np.average(self.means, axis=0, weights=chances)
+
     def sample(self, generator: np.random.Generator) -> Floats:
         """One future, by year and series. A later end leaves the earlier years as they were."""
         cell = np.searchsorted(self.cumulative, generator.random() * self.cumulative[-1])

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from cohortproj.inputs.load import load_inputs
+from cohortproj.inputs.provenance import Ledger
 from cohortproj.settings.run import load_settings
 from migration.streams import Streams
 
@@ -61,7 +62,8 @@ def load():
     """A run's inputs, with its rates by trajectory, period and place."""
 
     def load(numbers=(0,), **keys):
-        inputs = load_inputs(load_settings(**keys))
+        ledger = Ledger()
+        inputs = load_inputs(load_settings(**keys), ledger)
         periods = list(inputs.rates.periods(Streams(1, numbers)))
         rates = {}
         for name in ("fertility_rate", "mortality_rate", "e0", "survival"):
@@ -73,8 +75,9 @@ def load():
             places=inputs.population["location"].values.tolist(),
             tfr=rates["fertility_rate"].sum(axis=-1) * inputs.step,
             sex_ratio=np.stack([one.sex_ratio for one in periods]),
-            notes="\n".join(inputs.provenance.notes),
-            sources=inputs.provenance.sources,
+            notes="\n".join(ledger.provenance.notes),
+            sources=ledger.provenance.sources,
+            checksums=ledger.provenance.checksums,
             **rates,
         )
 

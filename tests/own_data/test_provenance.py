@@ -20,7 +20,7 @@ def test_an_edit_is_seen_in_either_of_two_files_of_one_name(load, own, tmp_path)
         own.fertility(rate=births).to_csv(keys["fertility"]["rates"], index=False)
         mortality = own.mortality().eval(f"rate = rate * {deaths}")
         mortality.to_csv(keys["mortality"]["rates"], index=False)
-        seen.append(load(**keys).inputs.provenance.checksums)
+        seen.append(load(**keys).checksums)
     assert seen[0] != seen[1] != seen[2]
 
 

@@ -7,7 +7,7 @@ import pytest
 import cohortproj
 from cohortproj.inputs.load import load_inputs
 from cohortproj.inputs.provenance import Ledger
-from cohortproj.migration_setup.whole_world import within_the_world
+from cohortproj.inputs.surroundings import surround
 from cohortproj.settings.run import load_settings
 from migration.streams import Streams
 
@@ -16,7 +16,7 @@ RUN = {"locations": "DEU", "migration": "turnover", "end": 2035}
 
 def in_world(**keys):
     settings, ledger = load_settings(**RUN | keys), Ledger()
-    return within_the_world(settings, load_inputs(settings, ledger), ledger)[1]
+    return surround(settings, load_inputs(settings, ledger), ledger.tables, Ledger())
 
 
 def last_rates(inputs, places):

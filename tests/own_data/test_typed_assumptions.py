@@ -46,15 +46,24 @@ def test_a_typed_path_takes_the_uns_spread_on_request(data, load):
         ({"fertility": {"tfr": {"Nroth": 2}}}, "no place 'Nroth'"),
         ({"fertility": {"tfr": {"2025": 2, "203": 1}}}, "mistyped"),
         ({"mortality": {"e0_female": 200, "e0_male": 80}}, "200 is not possible"),
-        (
-            {"fertility": {"tfr": pd.DataFrame({"year": [2020, 2035], "tfr": [1.35, 1.5]})}},
-            r"tfr = \{ 2020 = 1.35, 2035 = 1.5 \}",
-        ),
     ],
 )
 def test_mistaken_levels_are_refused(load, own, changes, message):
     with pytest.raises(InputError, match=message):
         load(**own.keys(**changes), end=2030, step=5)
+
+
+def test_levels_far_apart_are_steps_only_if_the_step_is_stated(load, own):
+    tfr = pd.DataFrame({"year": [2020, 2035], "tfr": [1.35, 1.5]})
+    keys, typed = (
+        own.keys(fertility={"tfr": tfr, "rates": own.fertility()}),
+        "2020 = 1.35, 2035 = 1.5",
+    )
+    with pytest.raises(InputError, match=typed):
+        load(**keys, end=2030)
+    stated = load(**keys, end=2030, step=5)
+    np.testing.assert_allclose(stated.tfr, 1.35)
+    assert typed in stated.notes
 
 
 def test_rates_that_give_an_impossible_level_are_refused(load, own):

@@ -9,10 +9,8 @@ import pytest
 
 import cohortproj
 from cohortproj import InputError, ModelError
-from cohortproj.inputs.load import load_inputs
-from cohortproj.migration_setup.choice import plan_migration
-from cohortproj.migration_setup.plan import MigrationRequest
 from cohortproj.migration_setup.registry import BUILT_IN
+from cohortproj.prepare.pipeline import prepare
 from cohortproj.settings.run import load_settings
 from migration.catalogue import FLOW_MODELS
 
@@ -87,14 +85,13 @@ def test_every_built_in_flow_model_has_a_record():
     assert [name for name, one in BUILT_IN.items() if one.kind == "flow"] == list(FLOW_MODELS)
 
 
-def test_planning_leaves_the_inputs_as_they_were(run_file):
-    settings = load_settings(run_file)
-    inputs = load_inputs(settings)
-    before, variables = repr(inputs.provenance), set(inputs.context)
-    plan = plan_migration(MigrationRequest.of(settings, inputs))
+def test_the_fit_adds_to_the_record_only_what_it_alone_can_tell(run_file):
+    prepared = prepare(load_settings(run_file), Path("result.nc"))
+    inputs, plan = prepared.whole()
+    before, variables = repr(prepared.ledger.provenance), set(inputs.context)
     assert "flow model fit" in plan.build().provenance.checksums
-    assert "migration" in plan.provenance.sources
-    assert (repr(inputs.provenance), set(inputs.context)) == (before, variables)
+    assert "migration" in prepared.ledger.provenance.sources
+    assert (repr(prepared.ledger.provenance), set(inputs.context)) == (before, variables)
 
 
 WESTERN_EUROPE = ["AUT", "BEL", "CHE", "DEU", "FRA", "LUX", "NLD"]  # as WPP 2019 lists it

@@ -1,0 +1,84 @@
+"""Notes on the keys that the user set and that had no effect.
+
+Each stage reports the keys that it acts on with ``Ledger.use``. So a key that nothing reports is
+noted, and cannot be ignored in silence.
+"""
+
+from collections.abc import Iterator
+
+from ..inputs.provenance import Ledger
+from ..settings.base import Section
+from ..settings.run import RunSettings
+from ..settings.tables import TableSpec
+
+ALWAYS_USED = frozenset(
+    {"start", "end", "step", "trajectories", "locations", "scenario.variant", "population.date"}
+    | {"constrain.result", "constrain.totals"}
+    | {"output.locations", "output.by_age", "output.compact"}
+)
+
+_FLOWS = "a flow model"
+_PROJECTED = "an age pattern that is projected from its history"
+_PAST_THE_END = "tables that end before the run does, and not to a typed path"
+_TABLE = "places that take their level or their age pattern from it"
+# What a key applies to: by its whole name, or else by its name within its section.
+_APPLIES_TO = {
+    "seed": "runs that draw random numbers",
+    "wpp": "runs that take something from the UN",
+    "constrain.location": "a result or a table that names places",
+    "migration.model": 'runs without the variant "zero-migration"',
+    "migration.stochastic": "given paths and their forecasts, and a flow model is always sampled",
+    "migration.stochastic_from": "fixed paths that vary, with stochastic = true",
+    "migration.timing": "your own tables and the model un, and an earlier result has its own",
+    "migration.caps.gulf_male_cell": "flows that include the Gulf states",
+    "migration.schedule.size": "a schedule that is fitted to movers",
+    "migration.outflow_schedule.size": "a schedule that is fitted to movers",
+    "schedule": "movers who have no ages of their own",
+    "outflow_schedule": "your own emigrants, if they have no ages",
+    "two_way_rate": "your own net migration, if it has no ages",
+    "population": "flows, and to past migration that a forecast or a spread is fitted to",
+    "flow_ages": "flows whose ages are used",
+    "extend": _PAST_THE_END,
+    "converge_years": _PAST_THE_END,
+    "extend_from": "tables that go on after the start",
+    "national": "places that are forecast, because their tables end before the run does",
+    "stochastic": "the UN's projected figures and to forecasts",
+    "un_spread": "your own paths, in years that the UN has bounds for",
+    "borrow": "places that take something from the UN",
+    "project_pattern": "an age pattern that would otherwise be taken as given",
+    "norm": _PROJECTED,
+    "latest_pattern": f"{_PROJECTED}, and that would not start from the last one anyway",
+    "kannisto": "runs whose ages go on to 100 or more",
+    **dict.fromkeys(("rates", "births", "deaths", "probabilities"), _TABLE),
+    **dict.fromkeys(("fit", "options"), "a model that is fitted or takes options"),
+    **dict.fromkeys(("flows", "saved_fit", "at_risk", "net_history", "age_residuals"), _FLOWS),
+    **dict.fromkeys(("scale", "shock", "limit", "corridors", "corridors_of"), _FLOWS),
+    "caps": f"places that have flows in {_FLOWS}",
+    **dict.fromkeys(
+        ("net", "net_per_year", "immigration", "emigration", "result"),
+        f"the model given, or beside {_FLOWS}",
+    ),
+}
+
+
+def stated_keys(section: Section, prefix: str = "") -> Iterator[str]:
+    """The keys whose values are not their defaults. A table and its hints count as one key."""
+    for name, field in type(section).model_fields.items():
+        key, value = prefix + name, getattr(section, name)
+        if isinstance(section, TableSpec) and name in TableSpec.model_fields:
+            continue
+        if isinstance(value, Section) and type(value) is not TableSpec:
+            yield from stated_keys(value, f"{key}.")
+        elif isinstance(value, dict) and any(isinstance(one, Section) for one in value.values()):
+            yield from (f"{key}.{inner}" for inner in value)
+        elif value != field.default:
+            yield key
+
+
+def note_idle_keys(typed: RunSettings, ledger: Ledger) -> None:
+    for key in stated_keys(typed):
+        if key in ALWAYS_USED or key in ledger.provenance.used:
+            continue
+        scope = _APPLIES_TO.get(key) or _APPLIES_TO.get([*key.split("."), ""][1])
+        why = f" It applies only to {scope}." if scope else ""
+        ledger.note("no-effect", f"{key} has no effect in this run.{why}", key=key)

@@ -1,0 +1,181 @@
+"""All that comes before the fit and the projection."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from fertility_mortality_io.errors import InputError, Notice
+from migration.errors import ModelError
+
+from ..engine.constraint import Constraint
+from ..inputs.load import RunInputs, load_inputs, load_population
+from ..inputs.nation import national_constraint
+from ..inputs.provenance import Ledger
+from ..inputs.surroundings import surround
+from ..migration_setup.plan import MigrationPlan, MigrationRequest
+from ..migration_setup.registry import runnable
+from ..runner import limits
+from ..settings.run import RunSettings
+from ..settings.tables import TableSpec
+from .idle_keys import ALWAYS_USED, note_idle_keys
+from .resolve import resolve, with_keys
+
+_MIGRATION_TABLES = {
+    "net": "net_migration",
+    "immigration": "immigration",
+    "emigration": "emigration",
+    "flows": "flow",
+    "population": "population",
+}
+
+
+@dataclass
+class PreparedRun:
+    """A run, as far as it could be prepared. It is whole if the ledger has no problems."""
+
+    settings: RunSettings  # resolved; running them again gives the same result
+    ledger: Ledger = field(default_factory=Ledger)
+    inputs: RunInputs | None = None  # without rates, if those have problems
+    keep: list[str] | None = None  # the places of the result, if not all
+    constraint: Constraint | None = None
+    plan: MigrationPlan | None = None
+    _model_error: ModelError | None = None
+
+    def whole(self) -> tuple[RunInputs, MigrationPlan]:
+        """Raises all the problems together, if there are any."""
+        if self._model_error and len(self.ledger.problems) == 1:
+            raise self._model_error
+        self.ledger.raise_problems()
+        assert self.inputs is not None and self.plan is not None
+        return self.inputs, self.plan
+
+    @contextmanager
+    def stage(self, key: str = "") -> Iterator[Ledger]:
+        """A part of the work with a ledger of its own, so that earlier problems do not stop it."""
+        own = Ledger()
+        try:
+            with own.gathering(key):
+                yield own
+        except ModelError as error:
+            self._model_error = error
+            own.problems.append(Notice(str(error), "bad-model", key))
+        whole = self.ledger
+        whole.provenance |= own.provenance
+        whole.tables |= own.tables
+        whole.problems += [problem for problem in own.problems if problem not in whole.problems]
+
+
+def prepare(typed: RunSettings, path: Path) -> PreparedRun:
+    """Resolve the settings, and read and check every input, for a result at ``path``.
+
+    Problems are gathered and not raised, and each stage does what it can in spite of them.
+    """
+    run, resolved = PreparedRun(typed), None
+    with run.stage() as ledger:
+        run.inputs = load_inputs(typed, ledger)
+    if run.inputs is None:
+        with run.stage("population") as ledger:
+            ledger.tables |= run.ledger.tables  # they may say when the run ends
+            run.inputs = load_population(typed, ledger)
+    if run.inputs is not None:
+        with run.stage("migration") as ledger:
+            resolved = resolve(typed, run.inputs, ledger)
+            run.settings = with_keys(typed, resolved)
+    if resolved is not None and _needs_the_world(run):
+        _add_the_world(run, typed)
+    _check_size(run, path)
+    if run.inputs is not None:
+        with run.stage("constrain") as ledger:
+            run.constraint = national_constraint(
+                typed.constrain, run.inputs, typed.trajectories, ledger
+            )
+    if resolved is not None:
+        _plan_migration(run)
+    if resolved is None or run.ledger.problems:
+        _read_migration_tables(run)
+        return run
+
+    provenance = run.ledger.provenance
+    if not typed.wpp:
+        run.ledger.use("wpp")
+    if typed.migration.model in (None, resolved["migration.model"]):
+        run.ledger.use("migration.model")
+    note_idle_keys(typed, run.ledger)
+    # A default that had no effect is left unstated, so that the stored settings get no note for it.
+    stated = ALWAYS_USED | provenance.used | {"migration.model"}
+    kept = {key: value for key, value in resolved.items() if key in stated}
+    kept["output.locations"] = run.settings.output.locations
+    run.settings = with_keys(typed, kept | provenance.decided)
+    return run
+
+
+def _needs_the_world(run: PreparedRun) -> bool:
+    """Whether some countries ask for the public flows, which are among all."""
+    migration, inputs = run.settings.migration, run.inputs
+    public = isinstance(migration.flows, str) and migration.saved_fit is None
+    some = inputs is not None and inputs.un is not None and not inputs.is_whole_world
+    return some and public and runnable(migration.model).kind == "flow"
+
+
+def _add_the_world(run: PreparedRun, typed: RunSettings) -> None:
+    """Project all other countries too, and keep only the run's own."""
+    chosen, model, run.inputs = run.inputs, run.settings.migration.model, None
+    assert chosen is not None
+    if run.ledger.problems:
+        return
+    with run.stage("locations") as ledger:
+        if typed.constrain.result is not None or typed.constrain.totals is not None:
+            raise InputError(
+                f"[constrain] makes all the places of a run add up, and the flows of {model} "
+                'need the whole world in it. Remove [constrain], or set model = "un".'
+            )
+        run.inputs = surround(typed, chosen, run.ledger.tables, ledger)
+        ledger.note(
+            "world-added",
+            f"The flows of {model} need the whole world. So all other countries were projected "
+            "too, and were not kept. They have the UN's inputs unless your tables name them: your "
+            "other settings of fertility and mortality, and any variant, do not apply to them.",
+        )
+        kept = typed.output.locations or chosen.places.labels
+        run.settings = with_keys(run.settings, {"output.locations": kept})
+
+
+def _check_size(run: PreparedRun, path: Path) -> None:
+    settings, output = run.settings, run.settings.output
+    if run.inputs is None:
+        return
+    with run.stage("output"):
+        if output.locations is not None:
+            run.keep = run.inputs.places.members(output.locations, "output.locations")
+        limits.check_inputs(
+            run.inputs, settings.trajectories, run.keep, path, compact=output.compact
+        )
+
+
+def _plan_migration(run: PreparedRun) -> None:
+    inputs, migration = run.inputs, run.settings.migration
+    if inputs is None or (migration.net == "residual" and not inputs.rates):
+        return
+    if inputs.population.sizes["location"] > limits.MOST_PLACES:  # refused, and slow to plan
+        return
+    with run.stage("migration") as ledger:
+        record = runnable(migration.model)
+        assert record.set_up is not None
+        run.plan = record.set_up(record, MigrationRequest.of(run.settings, inputs), ledger)
+
+
+def _read_migration_tables(run: PreparedRun) -> None:
+    """Find the problems of the tables that a failed stage did not reach."""
+    inputs = run.inputs
+    for key, quantity in _MIGRATION_TABLES.items():
+        name, spec = f"migration.{key}", getattr(run.settings.migration, key)
+        if isinstance(spec, TableSpec) and run.plan is None and name not in run.ledger.tables:
+            with run.stage(name) as ledger:
+                ledger.tables[name] = spec.read(
+                    quantity,
+                    countries=inputs is not None and inputs.places.countries,
+                    step=inputs.step if inputs else run.settings.step,
+                    sum_over=("sex", "age") if key == "flows" else (),
+                    dated=key in ("flows", "population"),
+                )
