@@ -14,7 +14,8 @@ import numpy as np
 import xarray as xr
 
 from fertility_mortality_io.errors import InputError
-from fertility_mortality_io.storage import cached_dataset, netcdf_path
+from fertility_mortality_io.netcdf import netcdf_image
+from fertility_mortality_io.storage import cached_dataset
 from fertility_mortality_io.tables import to_iso3
 from migration.catalogue import fit_flows, flow_model, model_module, parse_options
 from migration.errors import ModelError
@@ -33,7 +34,7 @@ def open_fit(path: str | Path) -> xr.Dataset:
     if not Path(path).is_file():
         raise InputError(f"There is no fit file {path}. {remedy}")
     try:
-        with xr.open_dataset(netcdf_path(Path(path)), engine="netcdf4") as data:
+        with netcdf_image(Path(path)) as data:
             # Another kind of file may be huge, so its attributes come first.
             saved = data.load() if "cohortproj_fit_format" in data.attrs else None
     except (OSError, ValueError, RuntimeError) as error:

@@ -16,8 +16,9 @@ from typing import IO, Any
 import pandas as pd
 import xarray as xr
 
+from ..netcdf import open_netcdf
 from ..public.fetch import read_r
-from ..storage import netcdf_path, sha256
+from ..storage import sha256
 from .cubes import read_cube
 from .delimited import decode, read_delimited
 from .grid import Grid, from_frame, from_rows
@@ -56,7 +57,7 @@ def open_file(
         with path.open("rb") as file:
             start = file.read(16)
         if start.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
-            return xr.open_dataset(netcdf_path(path), engine="netcdf4", decode_timedelta=False)
+            return open_netcdf(path, decode_timedelta=False)
         _check_size(path.stat().st_size, log)
         if path.suffix.lower() in (".rda", ".rdata"):
             return _r_tables(path, quantity, hints, log)
