@@ -7,15 +7,14 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import xarray as xr
 
-from ..result_file.reading import recorded, rounding_of, summed
+from ..result_file.reading import is_constant, summed
 from ..text import listing, listing_with_and
 from .selection import Place
 
 COMPONENTS = ("fertility", "mortality", "migration")
-# Results without `location_fixed_migration` were written when these models sampled nothing.
-_FIXED_MODELS = ("un", "none", "persistence", "historic-mean")
-# What the note of a run says, if its places add up to a nation without trajectories.
-_ONE_PATH = "It has one path"
+# A place's rates may vary about a national path that does not.
+_NATIONAL = {"national fertility": "fertility", "national mortality": "mortality"}
+_LEVELS = {"fertility": "tfr", "mortality": "e0"}
 
 
 @dataclass(frozen=True)
@@ -59,6 +58,8 @@ class Fixed:
         if sentences:
             them = "it" if len(self.components) == 1 else "them"
             sentences.append(f"Intervals and probabilities leave {them} out.")
+        if self.components.keys() & _NATIONAL:
+            sentences.append("Only a place's distance from the national path varies.")
         if self.total:
             sentences.append(
                 "The places are constrained to one path, so their sum has no uncertainty, and a "
@@ -80,7 +81,7 @@ _KNOWN: WeakKeyDictionary[Place, Fixed] = WeakKeyDictionary()
 
 
 def held_fixed(place: Place) -> Fixed:
-    """What has no uncertainty for a place: TFR and e0 by the data, migration by the run's mark."""
+    """What has no uncertainty for a place, as its result marks it."""
     return each_held_fixed([place])[0]
 
 
@@ -89,17 +90,18 @@ def each_held_fixed(places: Sequence[Place]) -> list[Fixed]:
     if new := [place for place in places if place not in _KNOWN]:
         result = new[0].result
         everyone = Place(result, "", "", tuple({code for place in new for code in place.members}))
-        marks = np.zeros((len(COMPONENTS), result.sizes["location"]), dtype=bool)
-        marks[:, everyone.positions] = [_fixed(everyone, name) for name in COMPONENTS]
-        notes = recorded(result, "notes")
-        total = "adjustment" in result and any(_ONE_PATH in note for note in notes)
+        marks = {name: _fixed(everyone, name) for name in COMPONENTS}
+        for name, component in _NATIONAL.items():
+            marks[name] = _marked(result, f"national_{component}") & ~marks[component]
+        total = _marked(result, "total")
         for place in new:
             components = {
                 name: (int(marked.sum()), _share(place, marked))
-                for name, marked in zip(COMPONENTS, marks[:, place.positions], strict=True)
-                if marked.any()
+                for name, everywhere in marks.items()
+                if (marked := everywhere[place.positions]).any()
             }
-            _KNOWN[place] = Fixed(place.name, len(place.members), components, total)
+            constrained = bool(total[place.positions].any())
+            _KNOWN[place] = Fixed(place.name, len(place.members), components, constrained)
     return [_KNOWN[place] for place in places]
 
 
@@ -125,44 +127,23 @@ def varies(values: xr.DataArray, rounding: float) -> bool:
     return bool((spread > rounding * abs(values).max("trajectory")).any())
 
 
+def _marked(result: xr.Dataset, what: str) -> np.ndarray:
+    if (name := f"location_fixed_{what}") not in result:
+        return np.zeros(result.sizes["location"], dtype=bool)
+    return result[name].values.astype(bool)
+
+
 def _fixed(place: Place, component: str) -> np.ndarray:
-    """For each member, whether the component has no uncertainty of its own."""
-    result, members = place.result, place.positions
-    if result.sizes["trajectory"] == 1:
-        return np.ones(len(members), dtype=bool)
-    if component != "migration":
-        return _constant(place, "tfr" if component == "fertility" else "e0")
-    if "location_fixed_migration" in result:
-        return result["location_fixed_migration"].values[members].astype(bool)
-    if result.attrs.get("migration_model") in _FIXED_MODELS:
-        return np.ones(len(members), dtype=bool)
-    fixed = _constant(place, "immigration", less="emigration")
-    if "origin" in result.dims:  # places without flows were given the UN's net migration
-        fixed |= ~np.isin(result["location"].values[members], result["origin"].values)
+    """By location, whether the component has no uncertainty of its own. It holds for members."""
+    result = place.result
+    fixed = _marked(result, component) | (result.sizes["trajectory"] == 1)
+    # A slice may keep only periods without spread, or may have left the marks behind.
+    rest = [at for at in place.positions if not fixed[at]]
+    if component in _LEVELS:
+        fixed[rest] = is_constant(result, rest, _LEVELS[component])
+    elif "location_fixed_migration" not in result:
+        fixed[rest] = is_constant(result, rest, "immigration", less="emigration")
     return fixed
-
-
-def _constant(place: Place, name: str, less: str | None = None) -> np.ndarray:
-    result, members = place.result, np.array(place.positions)
-    if not {name, less or name} <= set(result) or not result.sizes["period"]:
-        return np.zeros(len(members), dtype=bool)
-    constant = np.ones(len(members), dtype=bool)
-    # The first few trajectories settle nearly every member that varies.
-    for trajectories in (slice(8), slice(None)):
-        if not constant.any():
-            break
-        rest = members[constant]
-        some = result[[name, less or name]].isel(
-            trajectory=trajectories, location=slice(rest[0], rest[-1] + 1)
-        )
-        some = some.compute().isel(location=rest - rest[0]).astype(float)
-        values = (some[name] - some[less] if less else some[name]).transpose(
-            "trajectory", "location", ...
-        )
-        size = abs(some[name]).transpose(*values.dims).values.max(axis=0)
-        moving = np.ptp(values.values, axis=0) > rounding_of(result, name) * np.maximum(size, 1)
-        constant[constant] = ~moving.reshape(len(rest), -1).any(axis=1)
-    return constant
 
 
 def _share(place: Place, marked: np.ndarray) -> float:

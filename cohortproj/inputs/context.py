@@ -1,10 +1,13 @@
 """What a result holds beside its trajectories: names, the observed past and the UN's projection."""
 
+import json
+
 import numpy as np
 import xarray as xr
 
 from fertility_mortality_io.public.wpp import BASE_YEAR
 
+from ..result_file.draws import DRAW_VERSIONS
 from .population import SEXES, BasePopulation
 from .prospects import Prospects
 from .reference_date import years_after_un
@@ -54,6 +57,8 @@ def build_context(
     past = past.drop_dims([axis for axis, size in past.sizes.items() if size == 0])
     whole = context.merge(past.reindex(location=places.labels), join="left", compat="override")
     whole.attrs = {"population_date": base.date} if base.date else {}
+    whole.attrs["population_units"] = (base.own.scale or "persons") if base.own else "thousands"
+    whole.attrs["draw_versions"] = json.dumps(DRAW_VERSIONS)
     return whole.transpose(..., "location", "sex", missing_dims="ignore")
 
 

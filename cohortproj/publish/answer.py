@@ -22,8 +22,8 @@ from ..text import chance, day_label, period_label, period_remark, table_format
 from .notebook import html_block, html_table, html_text
 
 WIDTH = 100
-# The column that names what has no uncertainty. A table has it only if something is held fixed.
-FIXED = "held_fixed"
+# The column that names what has no uncertainty, and what it says if all has some.
+FIXED, NOTHING = "held_fixed", "nothing"
 
 
 @dataclass(frozen=True, repr=False)
@@ -196,15 +196,14 @@ def table_rows(
             "year": time if dim == "year" else None,
             "period": time if dim == "period" else None,
             **{key: float(column.ravel()[at]) for key, column in columns.items()},
-            FIXED: fixed or "nothing",
+            FIXED: fixed or NOTHING,
         }
 
 
 def as_table(rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
     if not rows:
         raise InputError("This slice lacks the periods that end in these years. Select them too.")
-    table = pd.DataFrame(rows).astype({"year": "Int64", "period": "Int64"})
-    return table.drop(columns=FIXED) if (table[FIXED] == "nothing").all() else table
+    return pd.DataFrame(rows).astype({"year": "Int64", "period": "Int64"})
 
 
 def _aligned(lines: list[list[str]]) -> str:

@@ -5,8 +5,11 @@ import xarray as xr
 
 from fertility_mortality_io.errors import InputError
 
+from ..indicators.fixed import held_fixed
+from ..indicators.selection import Place
 from ..result_file.reading import recorded, rounding_of
-from ..text import listing
+from ..result_file.upgrades import INFERRED
+from ..text import listing, listing_with_and
 
 _LEAST_TO_CORRELATE, _ENOUGH_TO_CORRELATE = 20, 200
 # Below the first, two runs' draws are unrelated. Above the second, they are the same draws.
@@ -43,7 +46,9 @@ def unshared_settings(first: xr.Dataset, second: xr.Dataset, members: list[str])
     """What differs, of the things that decide with the seed which random numbers go where."""
     runs = first, second
     settings = [recorded(run, "settings") for run in runs]
-    places = [section.get("locations") for section in settings]
+    places = [
+        sorted(map(str, np.atleast_1d(section.get("locations") or []))) for section in settings
+    ]
     if not any((section.get("output") or {}).get("locations") for section in settings):
         places = [sorted(run["location"].values.tolist()) for run in runs]
     # A fit's checksum stands for its settings too. Net migration models record only those.
@@ -56,7 +61,6 @@ def unshared_settings(first: xr.Dataset, second: xr.Dataset, members: list[str])
     facts: dict[str, list] = {
         "the migration model": [run.attrs.get("migration_model") for run in runs],
         "the fit of the migration model": fits,
-        "the version of cohortproj": [run.attrs.get("cohortproj_version") for run in runs],
         "the first year": [
             section.get("start") or int(run["year"][0])
             for run, section in zip(runs, settings, strict=True)
@@ -67,7 +71,27 @@ def unshared_settings(first: xr.Dataset, second: xr.Dataset, members: list[str])
     models = facts["the migration model"]
     if models[0] != models[1] and _share_migration(first, second, members):
         del facts["the migration model"]  # two names for paths that vary by the same draws
-    return [what for what, (one, other) in facts.items() if one != other]
+    causes = [what for what, (one, other) in facts.items() if one != other]
+    if redrawn := _redrawn(runs, members):
+        causes.append(
+            f"the version of cohortproj, which changed the draws of {listing_with_and(redrawn)}"
+        )
+    return causes
+
+
+def _redrawn(runs: tuple[xr.Dataset, xr.Dataset], members: list[str]) -> list[str]:
+    """The components whose scheme of draws differs, unless neither run draws them."""
+    one, other = (recorded(run, "draw_versions") for run in runs)
+    changed = [name for name in one | other if one.get(name) != other.get(name)]
+    # Flows and a constraint bring the members the draws of places that a result may not keep.
+    if not changed or any("flow" in run or "adjustment" in run for run in runs):
+        return changed
+    fixed = [held_fixed(Place(run, "", "", tuple(members))).components for run in runs]
+    return [
+        name
+        for name in changed
+        if not all(name in held and held[name][0] == len(members) for held in fixed)
+    ]
 
 
 def unshared_draws(first: xr.Dataset, second: xr.Dataset, members: list[str]) -> list[str]:
@@ -125,8 +149,9 @@ def _of(run: xr.Dataset, codes: list[str] | np.ndarray, name: str, less: str = "
 
 
 def _is_fixed(run: xr.Dataset, code: str) -> bool:
-    name = "location_fixed_migration"
-    return name in run and bool(run[name].sel(location=code))
+    """Only the run's own word excuses a place's migration from the test of its trajectories."""
+    mark = run.get("location_fixed_migration")
+    return mark is not None and INFERRED not in mark.attrs and bool(mark.sel(location=code))
 
 
 def _have_components(*runs: xr.Dataset) -> bool:

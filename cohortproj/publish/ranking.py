@@ -14,7 +14,7 @@ from ..indicators.statistics import Levels, bounds_of
 from ..indicators.sweep import change_since_start, change_units, sweep
 from ..result_file.opening import Result
 from ..text import listing, period_label
-from .answer import FIXED, Answer, as_table, at_dates, basis, dates, table_rows
+from .answer import FIXED, NOTHING, Answer, as_table, at_dates, basis, dates, table_rows
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,9 +33,8 @@ class Ranking(Answer):
         lines = [["Rank", "Place", *self._headings()]]
         for row, cells in zip(self.table.to_dict("records"), figures, strict=True):
             lines.append([str(row["rank"]), row["name"], *cells])
-        if FIXED in self.table:
-            for line, fixed in zip(lines, ["Held fixed", *self.table[FIXED]], strict=True):
-                line.append("" if fixed == "nothing" else fixed)
+        for line, fixed in zip(lines, ["Held fixed", *self.table[FIXED]], strict=True):
+            line.append("" if fixed == NOTHING else fixed)
         yield heading(self.heading + (f" ({unit})" if unit else ""))
         yield table(self._without_empty_columns(lines))
         yield from map(paragraph, self.notes)
@@ -94,9 +93,7 @@ def rank(
     if absent:
         notes.append(f"There is no value for {listing(absent)}.")
     table = table.head(top or len(table))
-    if FIXED in table and (table[FIXED] == "nothing").all():
-        table = table.drop(columns=FIXED)
-    if FIXED in table:
+    if (table[FIXED] != NOTHING).any():
         notes.append("What is held fixed has no uncertainty, and the intervals leave it out.")
     step, heading = found[0].step, entry.title
     if entry.time:

@@ -52,6 +52,11 @@ _DESCRIPTIONS: dict[str, tuple[str, str | None]] = {
     "m49": ("M49 code", None),
     "net_only": ("Whether arrivals and departures stand only for their difference", "1"),
     "fixed_migration": ("Whether migration has no uncertainty of its own", "1"),
+    "fixed_fertility": ("Whether fertility is the same in every trajectory", "1"),
+    "fixed_mortality": ("Whether mortality is the same in every trajectory", "1"),
+    "fixed_national_fertility": ("Whether fertility follows a national path without spread", "1"),
+    "fixed_national_mortality": ("Whether mortality follows a national path without spread", "1"),
+    "fixed_total": ("Whether the places are constrained to add up to one path", "1"),
 }
 _PREFIXES = {
     "observed_": "{}, observed",
@@ -77,7 +82,14 @@ def describe(name: str) -> dict[str, str]:
 
 
 def described(data: xr.Dataset) -> xr.Dataset:
+    """``data`` as it is to be stored, with its descriptions and with text as characters.
+
+    HDF5's strings of varying length can crash any program that opens a file more than once: see
+    ``fertility_mortality_io.netcdf``.
+    """
     data = data.copy()
     for name, variable in data.variables.items():
         variable.attrs = describe(str(name)) | variable.attrs
+        if variable.dtype.kind in "OUT":
+            variable.encoding = {"dtype": "S1"}
     return data

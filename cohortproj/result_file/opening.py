@@ -10,9 +10,13 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from fertility_mortality_io.errors import InputError
-from fertility_mortality_io.storage import netcdf_path
+from fertility_mortality_io.netcdf import open_netcdf
 
-FORMAT = 2
+from .upgrades import upgraded
+
+FORMAT = 3
+# The key of a variable's encoding that holds its dimensions in the file, for slices that lose some.
+STORED_DIMS = "stored_dims"
 
 Result = xr.Dataset | str | os.PathLike[str]
 
@@ -25,7 +29,7 @@ def open_result(result: Result) -> xr.Dataset:
     if not path.is_file():
         raise InputError(f"{path} does not exist. Name a file that `cohortproj run` wrote.")
     try:
-        dataset = xr.open_dataset(netcdf_path(path), engine="netcdf4", cache=False)
+        dataset = open_netcdf(path, cache=False)
     except (OSError, RuntimeError, ValueError, AttributeError):
         raise InputError(
             f"{path} is damaged or is not netCDF. Name a file that `cohortproj run` wrote."
@@ -38,11 +42,27 @@ def open_result(result: Result) -> xr.Dataset:
             if version is None
             else f"{path} has format {version}, from a later cohortproj. Upgrade to read it."
         )
-    guarded = dataset.assign(
+    text = {
+        name: _as_text(variable)
+        for name, variable in dataset.variables.items()
+        if "char_dim_name" in variable.encoding
+    }
+    result = dataset.assign(
         {name: _guarded(array.variable, path, str(name)) for name, array in dataset.items()}
     )
-    guarded.set_close(dataset.close)
-    return guarded
+    result = result.assign_coords({name: text.pop(name) for name in dataset.coords if name in text})
+    result = upgraded(result.assign(text))
+    if all(coordinate.ndim for coordinate in result.coords.values()):  # else it is a saved slice
+        for name in result.data_vars:
+            result.variables[name].encoding[STORED_DIMS] = result[name].dims
+    result.set_close(dataset.close)
+    return result
+
+
+def _as_text(stored: xr.Variable) -> xr.Variable:
+    """Arrays of characters as the strings that earlier formats gave."""
+    encoding = {"original_shape": stored.encoding["original_shape"][:-1]}
+    return xr.Variable(stored.dims, stored.values.astype(str), stored.attrs, encoding)
 
 
 class _Guarded(BackendArray):

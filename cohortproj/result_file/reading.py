@@ -94,6 +94,32 @@ def rounding_of(result: xr.Dataset, name: str = "population") -> float:
     return 2.0**-13 if any(str(dim).endswith("age") for dim in result[name].dims) else 1e-6
 
 
+def is_constant(
+    result: xr.Dataset, positions: Sequence[int], name: str, less: str | None = None
+) -> np.ndarray:
+    """For each of these locations, whether all trajectories of a variable are the same."""
+    members = np.array(positions, dtype=int)
+    if not {name, less or name} <= set(result) or not result.sizes.get("period"):
+        return np.zeros(len(members), dtype=bool)
+    constant = np.ones(len(members), dtype=bool)
+    # The first few trajectories settle nearly every member that varies.
+    for trajectories in (slice(8), slice(None)):
+        if not constant.any():
+            break
+        rest = members[constant]
+        some = result[[name, less or name]].isel(
+            trajectory=trajectories, location=slice(rest[0], rest[-1] + 1)
+        )
+        some = some.compute().isel(location=rest - rest[0]).astype(float)
+        values = (some[name] - some[less] if less else some[name]).transpose(
+            "trajectory", "location", ...
+        )
+        size = abs(some[name]).transpose(*values.dims).values.max(axis=0)
+        moving = np.ptp(values.values, axis=0) > rounding_of(result, name) * np.maximum(size, 1)
+        constant[constant] = ~moving.reshape(len(rest), -1).any(axis=1)
+    return constant
+
+
 def _ranges(positions: Sequence[int]) -> list[np.ndarray]:
     ordered = np.sort(positions)
     breaks = (np.diff(ordered) > _GAP) | (np.diff(ordered // _RANGE) > 0)

@@ -6,8 +6,9 @@ import xarray as xr
 from fertility_mortality_io.errors import InputError
 
 from ..text import listing
-from .opening import Result, open_result
+from .opening import STORED_DIMS, Result, open_result
 from .reading import recorded, step_of
+from .upgrades import upgraded
 
 _SEXES = ["female", "male"]
 _ORDERED = ("year", "period", "age", "mother_age", "life_table_age")
@@ -39,7 +40,7 @@ def usable(result: Result, *, summing: bool = True) -> xr.Dataset:
             data = data.sortby(dim)
     if summing:
         _require_all_ages_and_sexes(data)
-    return data
+    return upgraded(data)
 
 
 def is_cut(result: xr.Dataset, name: str, axis: int = 0) -> bool:
@@ -87,6 +88,9 @@ def _is_scalar(data: xr.Dataset, dim: str) -> bool:
 
 def _had(name: str, values: xr.DataArray, dim: str, scalars: list[str]) -> bool:
     """Whether a variable lay along ``dim`` before one label of it was selected."""
+    if STORED_DIMS in values.encoding:
+        return dim in values.encoding[STORED_DIMS]
+    # A slice that `open_result` never saw whole has only the format's conventions to go by.
     if dim == "location":
         return not {*_ENDS, "corridor"} & set(values.dims) and name != "corridor_flow"
     if dim == "trajectory":

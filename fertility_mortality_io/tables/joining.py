@@ -66,6 +66,7 @@ def join(parts: list[Part], log: Log) -> Part:
         source=log.source,
         step=steps.pop() if steps else spacing(axes.get("period") or axes.get("year") or [0]),
         names={code: name for table in tables for code, name in table.names.items()},
+        scale=next((table.scale for table in tables if table.scale), None),
         notes=_said_once(tables),
         checksums=_all_checksums(tables),
         by_age=_joined_rows([table.by_age for table in tables if table.by_age is not None]),

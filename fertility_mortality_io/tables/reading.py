@@ -29,7 +29,7 @@ from .nesting import without_sums
 from .places import to_iso3
 from .quantities import Request, quantity_named, squeeze
 from .table import Log, Table, View
-from .units import check_scale, check_values, convert, doubt_regional_units
+from .units import SCALES, check_scale, check_values, convert, doubt_regional_units
 
 Source: TypeAlias = (
     "str | os.PathLike[str] | pd.DataFrame | pd.Series | xr.DataArray | xr.Dataset"
@@ -296,6 +296,7 @@ def _to_part(cells: Cells, request: Request, log: Log) -> Part:
         mentions=None if "location" in cells.keys else cells.layout.mentions,
         by_age=rows,
         view=log.view,
+        scale=units if units in SCALES else None,
     )
     return Part(table, data["listed"], units is not None)
 

@@ -52,6 +52,8 @@ class Table:
         Of flows that were summed over age, a row for each cell above zero, with its labels.
     view : View
         The top of the file and how it was read, for messages.
+    scale : str or None
+        The unit that the figures were converted from, such as ``thousands``, if they were.
     """
 
     values: xr.DataArray
@@ -70,6 +72,7 @@ class Table:
     mentions: str | None = None
     by_age: pd.DataFrame | None = None
     view: "View" = field(default_factory=lambda: View(), repr=False, compare=False)
+    scale: str | None = None
 
     @property
     def description(self) -> str:

@@ -9,7 +9,7 @@ from .hints import Counts, Rates, Units
 from .quantities import Quantity
 from .table import Log, name_cells
 
-_SCALES = {"thousands": 1e3, "millions": 1e6, "percent": 1e-2, "per 1000": 1e-3, "per 100000": 1e-5}
+SCALES = {"thousands": 1e3, "millions": 1e6, "percent": 1e-2, "per 1000": 1e-3, "per 100000": 1e-5}
 _RATES, _COUNTS = get_args(Rates), get_args(Counts)
 _ALLOWED = {
     "population": _COUNTS,
@@ -36,8 +36,8 @@ def convert(
     if units is not None and units not in allowed:
         remedy = f"Use {' or '.join(map(repr, allowed))}." if allowed else "Leave `units` out."
         raise log.error(f"{quantity.words} cannot be in {units!r}. {remedy}")
-    if units in _SCALES:
-        scale = _SCALES[units]
+    if units in SCALES:
+        scale = SCALES[units]
         values = values * scale if scale > 1 else values / round(1 / scale)
         log.note(f"converted from {units}. If that is wrong, set `units`.")
     if units == "bayesmig":

@@ -203,9 +203,8 @@ def test_made_up_gross_migration_is_marked(small, tmp_path):
             frame = pd.read_csv(export(small, out=tmp_path / f"{table}.csv", table=table))
         assert set(frame.query("location != 'D'")["basis"]) == {"gross"}
         assert frame.query("location == 'D'")["basis"].str.startswith("made up").all()
-    assert "basis" not in pd.read_csv(
-        export(small, "A", out=tmp_path / "a.csv", table="immigration")
-    )
+    gross = pd.read_csv(export(small, "A", out=tmp_path / "a.csv", table="immigration"))
+    assert set(gross["basis"]) == {"gross"}
 
 
 def test_bayespop_script(small, tmp_path):

@@ -11,6 +11,7 @@ from cohortproj import plot
 from cohortproj.api.example_world import example_files
 from cohortproj.indicators.fixed import held_fixed
 from cohortproj.indicators.selection import one_place
+from cohortproj.publish.ranking import rank
 
 
 @pytest.fixture
@@ -71,7 +72,62 @@ def test_plots_say_so(sampled, kind, tmp_path):
 def test_exports_say_so(sampled, tmp_path):
     table = pd.read_csv(cohortproj.export(sampled, ["A", "D"], out=tmp_path / "t.csv", table="tfr"))
     assert dict(table[["location", "held_fixed"]].values) == {"A": "nothing", "D": "migration"}
-    assert "held_fixed" not in pd.read_csv(cohortproj.export(sampled, "A", out=tmp_path / "a.csv"))
+
+
+@pytest.mark.parametrize("layout", ["tidy", "wide"])
+@pytest.mark.parametrize("table", ["indicators", "population", "immigration", "flow"])
+@pytest.mark.filterwarnings("ignore:The run had only net migration")
+def test_a_table_has_the_same_columns_in_every_run(sampled, table, layout, tmp_path):
+    tables = []
+    for mark in (0, 1):
+        marks = dict.fromkeys(["location_fixed_migration", "location_net_only"], mark)
+        result = sampled.assign({name: ("location", [one] * 4) for name, one in marks.items()})
+        options = {"indicators": "population"} if table == "indicators" else {}
+        out = tmp_path / f"{mark}.csv"
+        cohortproj.export(result, "A", out=out, table=table, layout=layout, **options)
+        tables.append(pd.read_csv(out))
+    assert list(tables[0]) == list(tables[1])
+    fixed, basis = ("held_fixed", "basis") if layout == "tidy" else ("Held fixed", "Remark")
+    assert [set(one[fixed]) for one in tables] == [{"nothing"}, {"migration"}]
+    assert (basis in tables[0]) == (table == "immigration")
+
+
+def test_answers_always_have_the_column(sampled):
+    for answer in (
+        cohortproj.summary(sampled, "A"),
+        cohortproj.compare(sampled, sampled, "A"),
+        rank(sampled, ["A", "B"]),
+    ):
+        assert set(answer.table["held_fixed"]) == {"nothing"}
+        assert "fixed" not in str(answer)
+
+
+def test_a_national_path_without_spread_is_named_everywhere(sampled, tmp_path):
+    result = sampled.assign(location_fixed_national_fertility=("location", [1, 0, 0, 1]))
+    labels = ["national fertility", "", "migration and national fertility"]
+    assert [label(result, place) for place in "ABD"] == labels
+    sentence = "National fertility has no uncertainty for Alpha."
+    *headlines, caveat = cohortproj.summary(result, "A").headlines["A"]
+    assert caveat.startswith(sentence) and "distance from the national path" in caveat
+    stated = [text for text in headlines if "probability" in text]
+    assert stated and all(text.endswith("with national fertility held fixed.") for text in stated)
+    assert "national fertility" in str(rank(result, ["A", "B"]))
+    plot.fan(result, "A", out=tmp_path / "a.svg")
+    assert sentence in (tmp_path / "a.svg").read_text()
+    table = pd.read_csv(cohortproj.export(result, "A", out=tmp_path / "a.csv"))
+    assert set(table["held_fixed"]) == {"national fertility"}
+    assert sentence in cohortproj.report(result, "A", out=tmp_path / "a.html").read_text("utf-8")
+    # Where the rate itself is fixed, that says it all.
+    both = result.assign(location_fixed_fertility=("location", [1] * 4))
+    assert label(both, "A") == "fertility"
+
+
+def test_the_mark_and_not_a_note_fixes_the_total(sampled):
+    noted = sampled.assign(adjustment=sampled["births"])
+    noted = noted.assign_attrs(cohortproj_format=3, notes='["It has one path"]')
+    assert label(noted, "A") == ""
+    marked = noted.assign(location_fixed_total=("location", [1] * 4)).assign_attrs(notes="[]")
+    assert label(marked, "A") == "the sum of all places"
 
 
 def test_a_run_constrained_to_one_path(tmp_path):

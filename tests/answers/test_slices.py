@@ -15,6 +15,7 @@ from cohortproj import plot
 from cohortproj.indicators import history
 from cohortproj.indicators.catalogue import ON_REQUEST, STANDARD, evaluate
 from cohortproj.indicators.selection import one_place
+from cohortproj.result_file.slices import usable
 from fertility_mortality_io.errors import InputError
 
 BACKWARDS = slice(None, None, -1)
@@ -187,3 +188,10 @@ def test_shares_of_uncertainty_need_the_whole_path(small):
     assert_allclose(ind.uncertainty_shares(many.sel(year=[2020, 2030]), "A"), right)
     with pytest.raises(InputError, match="every period from 2020"):
         ind.uncertainty_shares(many.sel(period=[2025]), "A")
+
+
+def test_a_variable_gets_back_the_axes_that_it_had_whatever_its_name(small, tmp_path):
+    small.assign(workers=small["population"].sum("age")).to_netcdf(tmp_path / "a.nc")
+    with cohortproj.open_result(tmp_path / "a.nc") as result:
+        one = usable(result.sel(year=2025, period=2020))
+        assert one["workers"].dims == ("trajectory", "year", "location", "sex")

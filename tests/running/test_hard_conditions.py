@@ -28,7 +28,9 @@ def test_every_chunk_of_numbers_has_a_checksum(run_file, tmp_path, compact):
     path = tmp_path / "result.nc"
     cohortproj.run(run_file, out=path, output={"compact": compact}, **KEYS).close()
     with h5py.File(path) as file:
-        numeric = {name: one for name, one in file.items() if one.dtype.kind in "iuf"}
+        # A dimension without labels, such as the length of a text, stores nothing.
+        stored = {name: one for name, one in file.items() if one.id.get_storage_size()}
+        numeric = {name: one for name, one in stored.items() if one.dtype.kind in "iuf"}
         assert {one.compression for one in numeric.values()} == {"gzip"}
         chunks = {
             name: numeric[name].id.get_chunk_info(0) for name in ("population", "tfr", "flow")

@@ -10,13 +10,14 @@ from fertility_mortality_io.storage import check_destination
 
 from ...indicators.catalogue import Names, chosen
 from ...indicators.fixed import each_held_fixed, fixed_sentences, held_fixed
+from ...indicators.moves import any_net_figure
 from ...indicators.selection import Place, Places, all_places
 from ...indicators.statistics import QUANTILES, checked_quantiles
 from ...result_file.opening import Result
 from ...result_file.slices import usable
 from ...settings.arrays import Array, plain
 from ...text import listing
-from ..answer import FIXED
+from ..answer import FIXED, NOTHING
 from . import bayespop, tables, wide, writers
 from .about import about
 
@@ -143,22 +144,25 @@ def _title(place: Place, table: str) -> str:
 
 
 def _with_caveats(tidy: tables.Tidy, places: list[Place], table: str) -> tables.Tidy:
-    """Columns for what is held fixed and what is made up, since a CSV file has no other place."""
+    """Columns for what is held fixed and what is made up, since a CSV file has no other place.
+
+    Which columns there are depends on the table alone, and never on the run.
+    """
     result = places[0].result
     if table in ("flow", "corridor_flow"):  # whose rows are not those of the places
         linked = set(result["location"].values.tolist())
         linked &= set(result["origin"].values.tolist()) if "origin" in result.dims else linked
         label = held_fixed(Place(result, "", "", tuple(linked))).label if linked else ""
-        return tables.marked(tidy, FIXED, label) if label else tidy
+        return tables.marked(tidy, FIXED, label or NOTHING)
     labels = {p.label: one.label for p, one in zip(places, each_held_fixed(places), strict=True)}
-    if any(labels.values()):
-        tidy = tables.marked(tidy, FIXED, {key: text or "nothing" for key, text in labels.items()})
-    if invented := tables.made_up(places, table):
+    tidy = tables.marked(tidy, FIXED, {key: text or NOTHING for key, text in labels.items()})
+    if table not in tables.ONE_WAY:
+        return tidy
+    if invented := [place for place in places if any_net_figure(result, place.members)]:
         warnings.warn(
             f"The run had only net migration for {listing([place.name for place in invented])}, so "
             f"their {table} is made up. The column `{tables.GROSS}` marks those rows.",
             stacklevel=3,
         )
-        marks = {p.label: tables.MADE_UP if p in invented else "gross" for p in places}
-        tidy = tables.marked(tidy, tables.GROSS, marks)
-    return tidy
+    marks = {p.label: tables.MADE_UP if p in invented else "gross" for p in places}
+    return tables.marked(tidy, tables.GROSS, marks)

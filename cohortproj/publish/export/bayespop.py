@@ -98,12 +98,8 @@ def write(places: list[Place], folder: Path, units: str | None, overwrite: bool)
 def _population_source(result: xr.Dataset) -> tuple[bool, str]:
     """Whether the run had a population of its own, and the unit in which that or the UN's is."""
     section = recorded(result, "settings").get("population") or {}
-    if section.get("file") is None:
-        return False, "thousands"
-    source = recorded(result, "sources").get("population", "")
-    scaled = [n.partition(": converted from thousands") for n in recorded(result, "notes")]
-    in_thousands = any(found and name in source for name, found, _ in scaled)
-    return True, "thousands" if in_thousands or section.get("units") == "thousands" else "persons"
+    units = "thousands" if result.attrs.get("population_units") == "thousands" else "persons"
+    return section.get("file") is not None, units
 
 
 def _codes(places: list[Place]) -> dict[str, int]:

@@ -11,7 +11,7 @@ from fertility_mortality_io.errors import InputError
 
 from ...indicators import flow, quantiles
 from ...indicators.catalogue import Names, chosen, evaluate
-from ...indicators.moves import any_net_figure, flow_end
+from ...indicators.moves import flow_end
 from ...indicators.selection import Place
 from ...result_file.reading import summed, trajectory_slices
 from ...text import listing, suggest
@@ -25,7 +25,8 @@ _QUANTILE_BYTES = 128e6
 # The variables whose sum over a group means the same as they do for one place.
 _ADDITIVE: tuple[str, ...] = ("population", "births", "deaths", "births_by_age", "deaths_by_age")
 _ADDITIVE += ("adjustment", "adjustment_by_age")
-# The column that says whether arrivals and departures are real, if for some place they are not.
+# The tables of arrivals or departures, and their column that says whether these are real.
+ONE_WAY = ("immigration", "emigration", "immigration_by_age", "emigration_by_age")
 GROSS = "basis"
 MADE_UP = "made up from a net figure: use only immigration less emigration"
 
@@ -145,13 +146,6 @@ def marked(table: Tidy, column: str, marks: Mapping[str, str] | str) -> Tidy:
         for frame in table.frames
     )
     return Tidy(table.rows, frames)
-
-
-def made_up(places: list[Place], name: str) -> list[Place]:
-    """The places whose arrivals or departures in a variable only stand in for a net figure."""
-    if name.removesuffix("_by_age") not in ("immigration", "emigration"):
-        return []
-    return [place for place in places if any_net_figure(place.result, place.members)]
 
 
 def _depth(result: xr.Dataset, levels: Levels) -> int:

@@ -1,0 +1,5 @@
+"""The versions of the schemes by which a seed becomes each component's random numbers."""
+
+# Raise a component's number whenever the same seed and settings come to give it other draws.
+# Results are paired across versions of the package for as long as these agree.
+DRAW_VERSIONS = {"fertility": 2, "mortality": 2, "migration": 2}
