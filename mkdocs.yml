@@ -51,6 +51,7 @@ nav:
       - Explore and report: report.md
       - Export tables: export.md
       - Score a projection: score.md
+      - Repeat a run: repeating.md
       - Back-test flow models: validation.md
       - Run at scale: large-runs.md
       - Write a model: plug-ins.md

@@ -14,6 +14,7 @@ __version__ = "0.3.0"
 __all__ = [
     "InputError",
     "ModelError",
+    "bundle",
     "check",
     "compare",
     "demo",
@@ -38,6 +39,7 @@ _MEMBERS = {
     "init": ".api.init",
     "check": ".api.check",
     "run": ".api.run",
+    "bundle": ".api.bundle",
     "demo": ".api.demo",
     "fit": ".api.fit",
     "forecast": ".api.forecast",
@@ -60,6 +62,7 @@ if TYPE_CHECKING:
     from migration.errors import ModelError
 
     from . import indicators, plot
+    from .api.bundle import bundle
     from .api.check import check
     from .api.demo import demo
     from .api.estimate_flows import estimate_flows

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,13 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fertility_mortality_io.errors import InputError
+from fertility_mortality_io.errors import InputError, Notice
 from fertility_mortality_io.tables import Table
 from migration.protocol import MigrationModel
 
+from .. import __version__
 from ..inputs.load import RunInputs
 from ..inputs.provenance import Ledger
 from ..prepare.pipeline import prepare
+from ..repeating.unbundling import unbundled
 from ..settings.arrays import Array
 from ..settings.run import RunFile, RunSettings, SectionKeys, load_settings
 from ..settings.tables import TableSource
@@ -101,7 +104,7 @@ def check(
     ----------
     run_file : path, optional
         A TOML run file. The keywords override its keys, section by section and key by key. What
-        neither gives comes from the UN's inputs.
+        neither gives comes from the UN's inputs. Or a file from ``bundle``.
     start : int, optional
         The year of the base population.
     end : int, optional
@@ -155,22 +158,30 @@ def check(
         "output": output,
     }
     ledger, typed = Ledger(), None
-    with ledger.gathering():
-        typed = load_settings(run_file, **settings)
-    if typed is None:
-        return Check({}, {}, {}, pd.DataFrame(), [], list(ledger.problems))
+    with ExitStack() as stack:
+        with ledger.gathering():
+            bundle = stack.enter_context(unbundled(run_file, settings, __version__))
+            typed = bundle.settings() if bundle else load_settings(run_file, **settings)
+        if typed is None:
+            return Check({}, {}, {}, pd.DataFrame(), [], list(ledger.problems))
+        if bundle is None:
+            return _checked(typed, Path(run_file or ".").parent, [])
+        changes = [Notice(change, "changed-since-bundle") for change in bundle.changes()]
+        return _checked(typed, bundle.folder, changes)
+
+
+def _checked(typed: RunSettings, folder: Path, notes: Sequence[str]) -> Check:
     prepared = prepare(typed, Path("result.nc"))
     ledger, inputs, tables = prepared.ledger, prepared.inputs, prepared.ledger.tables
     run = {} if inputs is None else _describe_run(typed, inputs)
     if prepared.plan is not None:
         run["migration"] = prepared.plan.name
-    folder = Path(run_file).parent if isinstance(run_file, str | Path) else Path()
     return Check(
         run,
         {key: _describe_table(table) for key, table in tables.items()},
         ledger.provenance.sources,
         _places(inputs, list(tables.values())) if inputs and inputs.rates else pd.DataFrame(),
-        list(ledger.provenance.notes),
+        [*notes, *ledger.provenance.notes],
         list(ledger.problems),
         show_unclear(list(ledger.problems), typed, folder.absolute()),
     )

@@ -21,8 +21,13 @@ from ..inputs.load import RunInputs
 from ..inputs.provenance import Provenance
 from ..migration_setup.plan import MigrationPlan
 from ..prepare.pipeline import prepare
+from ..repeating.attributes import repeating_attributes
+from ..repeating.recipe import write_recipe
+from ..repeating.software import software
+from ..repeating.unbundling import Bundle, unbundled
 from ..result_file.context import result_context
 from ..result_file.events import event_notes
+from ..result_file.kept_files import GROUP, Content, blocks_of
 from ..result_file.layout import ResultLayout
 from ..result_file.writing import claimed, writing
 from ..runner import limits
@@ -79,7 +84,8 @@ def run(
     ----------
     run_file : path, optional
         A TOML run file. The keywords override its keys, section by section and key by key. What
-        neither gives comes from the UN's inputs.
+        neither gives comes from the UN's inputs. Or a file from ``bundle``, whose run is repeated:
+        the result's attribute ``repetition`` then says in JSON whether it is identical.
     start : int, optional
         The year of the base population.
     end : int, optional
@@ -157,12 +163,13 @@ def run(
         "constrain": constrain,
         "output": output,
     }
-    checked = load_settings(run_file, **settings)
     if workers is not None and workers < 1:
         raise InputError(f"workers is {workers}. Give 1 or more, or leave it out to use all cores.")
     if workers is not None and scheduler is not None:
         raise InputError("Give workers or a scheduler, not both: a cluster has its own workers.")
     with ExitStack() as stack:
+        bundle = stack.enter_context(unbundled(run_file, settings, __version__))
+        checked = bundle.settings() if bundle else load_settings(run_file, **settings)
         if out is None:
             path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "result.nc"
         else:
@@ -170,8 +177,9 @@ def run(
         # Before the fit, which may take minutes, so that two runs cannot both set out to write it.
         stack.enter_context(claimed(path, overwrite))
         client = None if scheduler is None else stack.enter_context(dask_client(scheduler))
-        _write(
+        kept = _write(
             checked,
+            bundle,
             path,
             workers or usable_cores(),
             client,
@@ -179,23 +187,32 @@ def run(
             overwrite,
             in_memory=out is None,
         )
+        result = open_result(path)
+        if bundle is not None:
+            log.warning("%s", json.loads(result.attrs["repetition"])["text"])
         if out is not None:
-            return open_result(path)
-        with open_result(path) as result:
+            return result
+        with result:
+            # The file goes, and `bundle` will need what it kept.
+            result.encoding[GROUP] = {key: b"".join(blocks_of(one)) for key, one in kept.items()}
             return result.load()
 
 
 def _write(
     typed: RunSettings,
+    bundle: Bundle | None,
     path: Path,
     workers: int,
     client: "Client | None",
     progress: bool,
     overwrite: bool,
     in_memory: bool,
-) -> None:
+) -> dict[str, Content]:
+    """Gives the inputs of which the result keeps a copy, by checksum."""
     prepared = prepare(typed, path)
     settings, (inputs, plan) = prepared.settings, prepared.whole()
+    # Before the fit, during which someone may well edit an input.
+    recipe, kept = write_recipe(settings, bundle.folder if bundle else None)
     built = plan.build()
     provenance = prepared.ledger.provenance | built.provenance
     projection = Projection(
@@ -220,6 +237,8 @@ def _write(
     for note in provenance.notes:
         log.warning("Note: %s", note)
     attributes = _attributes(settings, inputs, plan, provenance)
+    if bundle is not None:
+        attributes["settings"] = bundle.without_folder(str(attributes["settings"]))
     marks = {**dict.fromkeys(_MARKS, ()), **provenance.marks, **plan.marks}
     context = result_context(inputs.context, job.layout, marks, plan.observed_flow, plan.corridors)
     key = _resume_key(attributes, job.layout)
@@ -232,9 +251,11 @@ def _write(
         notes = provenance.notes + [as_notice(event, "event") for event in events]
         details = json.dumps([note.details for note in notes])
         said = {"notes": json.dumps(notes), "note_details": details}
-        writer.publish({**attributes, **said}, overwrite)
+        said |= repeating_attributes(writer.attempt, recipe, provenance.checksums, bundle)
+        writer.publish({**attributes, **said}, overwrite, kept)
     for event in events:
         log.warning("Note: %s", event)
+    return kept
 
 
 def _attributes(
@@ -243,6 +264,7 @@ def _attributes(
     return {
         **inputs.context.attrs,
         "cohortproj_version": __version__,
+        "software": json.dumps(software(__version__, plan.name)),
         "seed": settings.seed,
         "step": inputs.step,
         "migration_model": plan.name,

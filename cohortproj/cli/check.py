@@ -9,7 +9,7 @@ app = typer.Typer()
 
 
 @app.command()
-def check(run_file: Annotated[Path, typer.Argument(help="The run file to check.")]) -> None:
+def check(run_file: Annotated[Path, typer.Argument(help="A run file or a bundle.")]) -> None:
     """Read all inputs, show what was understood and list every problem. Nothing is fitted."""
     from fertility_mortality_io.errors import InputError
 

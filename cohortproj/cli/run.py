@@ -1,5 +1,6 @@
-"""The commands demo, init and run."""
+"""The commands demo, init, run and bundle."""
 
+import json
 from pathlib import Path
 from typing import Annotated
 
@@ -35,7 +36,9 @@ def init(
 @app.command()
 def run(
     out: Annotated[Path, typer.Option(help="The netCDF result to write.")],
-    run_file: Annotated[Path | None, typer.Argument(help="A run file; flags override it.")] = None,
+    run_file: Annotated[
+        Path | None, typer.Argument(help="A run file, or a bundle to repeat; flags override it.")
+    ] = None,
     location: Annotated[
         list[str] | None, typer.Option(help="A place or UN region to project. Repeatable.")
     ] = None,
@@ -76,3 +79,19 @@ def run(
             f"trajectories: {result.sizes['trajectory']}, "
             f"migration: {result.attrs['migration_model']}."
         )
+        if "repetition" in result.attrs:
+            same = json.loads(result.attrs["repetition"])["identical"]
+            print(f"It is {'' if same else 'NOT '}identical to the bundled run's result.")
+
+
+@app.command()
+def bundle(
+    result: Annotated[Path, typer.Argument(help="A result that `cohortproj run` wrote.")],
+    out: Annotated[Path, typer.Option(help="The zip file to write.")],
+    overwrite: Overwrite = False,
+) -> None:
+    """Put all that is needed to repeat a run into one file."""
+    from ..api.bundle import bundle
+
+    path = bundle(result, out, overwrite=overwrite)
+    print(f"Wrote {path}. To repeat the run: cohortproj run {path} --out again.nc")

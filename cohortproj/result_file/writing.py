@@ -27,6 +27,7 @@ from fertility_mortality_io.errors import InputError
 from fertility_mortality_io.storage import check_destination, netcdf_path, put_in_place, whole_file
 
 from .descriptions import describe, described
+from .kept_files import Content, keep_files
 from .layout import NOT_KEPT, ResultLayout
 from .opening import FORMAT
 
@@ -134,8 +135,14 @@ class Writer:
             with self._reporting_full_disk():
                 file.close()
 
-    def publish(self, attributes: Mapping[str, Any], overwrite: bool) -> None:
+    def publish(
+        self,
+        attributes: Mapping[str, Any],
+        overwrite: bool,
+        kept: Mapping[str, Content] | None = None,
+    ) -> None:
         with self._reporting_full_disk(), netCDF4.Dataset(self.attempt, "a") as file:
+            keep_files(file, kept or {})
             file.setncatts({**attributes, "cohortproj_format": FORMAT})
         put_in_place(self.attempt, self._path, overwrite)
 

@@ -1,6 +1,7 @@
 """What all sections of the run file share."""
 
 import os
+from collections.abc import Mapping
 from numbers import Integral
 from pathlib import Path
 from typing import Annotated, Any
@@ -30,7 +31,8 @@ Places = Annotated[list[str], pydantic.BeforeValidator(_listed), pydantic.Field(
 class Section(pydantic.BaseModel):
     """A table of the run file. An unknown key is an error that suggests the nearest one.
 
-    Validators find the run file's folder in ``info.context["folder"]``.
+    Validators find the run file's folder in ``info.context["folder"]``. A bundle's run file may
+    name no other files than those in ``info.context["only"]``.
     """
 
     model_config = pydantic.ConfigDict(
@@ -49,9 +51,22 @@ class Section(pydantic.BaseModel):
         return plain(given, keep_tables=True)
 
 
-def _beside_run_file(path: Path, info: pydantic.ValidationInfo) -> Path:
-    folder = Path((info.context or {}).get("folder") or ".")
-    return (folder / Path(os.path.expandvars(path)).expanduser()).absolute()
+def beside_run_file(name: str, context: Mapping[str, Any] | None) -> Path:
+    """The absolute path that a run file means by ``name``."""
+    context = context or {}
+    folder = Path(context.get("folder") or ".")
+    if "only" not in context:
+        return (folder / Path(os.path.expandvars(name)).expanduser()).absolute()
+    if name not in context["only"]:
+        raise ValueError(
+            f"{name!r:.100} is not one of the bundle's inputs, and a bundle may name no other "
+            "file. Use a bundle as `cohortproj bundle` wrote it."
+        )
+    return folder / name
 
 
-FilePath = Annotated[Path, pydantic.AfterValidator(_beside_run_file)]
+def _located(path: Path, info: pydantic.ValidationInfo) -> Path:
+    return beside_run_file(path.as_posix(), info.context)
+
+
+FilePath = Annotated[Path, pydantic.AfterValidator(_located)]

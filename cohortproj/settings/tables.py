@@ -6,7 +6,6 @@ import os
 import re
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -20,9 +19,9 @@ from fertility_mortality_io.tables import Hints, Table, read_table
 from fertility_mortality_io.tables.axes import FROM_BIRTH
 from fertility_mortality_io.tables.table import Log
 
-from .base import Section
+from .base import Section, beside_run_file
 
-_PUBLIC = "public:"
+PUBLIC = "public:"
 _SEXES = ("female", "male")
 _IN_MEMORY = (pd.DataFrame, pd.Series, xr.DataArray, xr.Dataset)
 
@@ -43,12 +42,18 @@ class TableSpec(Section, Hints):
 
     @pydantic.model_validator(mode="wrap")
     @classmethod
-    def _gather(cls, given: Any, handler: pydantic.ValidatorFunctionWrapHandler) -> Any:
+    def _gather(
+        cls,
+        given: Any,
+        handler: pydantic.ValidatorFunctionWrapHandler,
+        info: pydantic.ValidationInfo,
+    ) -> Any:
         if isinstance(given, cls):
             return given
         if isinstance(given, TableSpec):
             given = given.model_dump()
-        if isinstance(given, str | os.PathLike) and re.fullmatch(r"\{.*=.*\}", str(given)):
+        is_text = isinstance(given, str | os.PathLike) and "only" not in (info.context or {})
+        if is_text and re.fullmatch(r"\{.*=.*\}", str(given)):
             given = tomllib.loads(f"table = {given}")["table"]
         keys = dict(given) if _is_table(given) else {"file": given}
         if "file" not in keys and any(sex in keys for sex in _SEXES):
@@ -60,7 +65,7 @@ class TableSpec(Section, Hints):
     @pydantic.field_validator("file")
     @classmethod
     def _locate(cls, given: Any, info: pydantic.ValidationInfo) -> Any:
-        return _resolve(given, Path((info.context or {}).get("folder") or "."))
+        return _resolve(given, info.context)
 
     @pydantic.field_serializer("file", when_used="json")
     def _in_words(self, file: Any) -> Any:
@@ -81,6 +86,10 @@ class TableSpec(Section, Hints):
         found: list[Any] = []
         _each(self.file, found.append)
         return [one for one in found if isinstance(one, str)]
+
+    def with_each(self, change: Callable[[Any], object]) -> Any:
+        """``file``, with ``change(one)`` in place of each path and each object."""
+        return _each(self.file, change)
 
     def read(
         self,
@@ -139,31 +148,31 @@ def _is_table(given: object) -> bool:
     return isinstance(given, Mapping) and not isinstance(given, xr.Dataset)
 
 
-def _resolve(given: Any, folder: Path) -> Any:
+def _resolve(given: Any, context: Mapping[str, Any] | None) -> Any:
     """``given`` with absolute paths. Whether the files exist is found on reading, with the rest."""
     if given is None or isinstance(given, _IN_MEMORY):
         return given
     if isinstance(given, Mapping) and given and set(given) <= set(_SEXES):
-        return {sex: _resolve(one, folder) for sex, one in given.items()}
+        return {sex: _resolve(one, context) for sex, one in given.items()}
     if isinstance(given, Mapping) and "file" in given:
         hints = {key: value for key, value in given.items() if key != "file"}
-        return {"file": _resolve(given["file"], folder)} | TableSpec(file="-", **hints).model_dump(
+        return {"file": _resolve(given["file"], context)} | TableSpec(file="-", **hints).model_dump(
             exclude={"file"}
         )
     if isinstance(given, list | tuple) and given:
-        return [_resolve(one, folder) for one in given]
+        return [_resolve(one, context) for one in given]
     if not isinstance(given, str | os.PathLike) or not str(given).strip():
         raise ValueError(
             "A table is a path, a list of paths, {female = ..., male = ...}, "
             "or {file = ...} with hints."
         )
     text = os.fspath(given)
-    if text.startswith(_PUBLIC):
-        if "*" in text and (names := fnmatch.filter(catalogue(), text.removeprefix(_PUBLIC))):
-            return [_PUBLIC + name for name in names]
-        describe(text.removeprefix(_PUBLIC))
+    if text.startswith(PUBLIC):
+        if "*" in text and (names := fnmatch.filter(catalogue(), text.removeprefix(PUBLIC))):
+            return [PUBLIC + name for name in names]
+        describe(text.removeprefix(PUBLIC))
         return text
-    path = (folder / Path(os.path.expandvars(text)).expanduser()).absolute()
+    path = beside_run_file(text, context)
     if path.exists():
         return str(path)
     for name in re.findall(r"\$\{?(\w+)", text):
@@ -184,6 +193,6 @@ def _each(file: Any, change: Callable[[Any], object]) -> Any:
 
 
 def _fetched(one: Any) -> Any:
-    if isinstance(one, str) and one.startswith(_PUBLIC):
-        return fetch([one.removeprefix(_PUBLIC)])[0]
+    if isinstance(one, str) and one.startswith(PUBLIC):
+        return fetch([one.removeprefix(PUBLIC)])[0]
     return one
