@@ -64,7 +64,7 @@ def build_mortality(
         rates = replace(
             rates, needed_ages=int((ages < KANNISTO_FROM).sum()) + int(ages[-1] < KANNISTO_FROM)
         )
-        rates = rates.then(_Converter(width, step, oldest, section.kannisto, _LEEWAY))
+        rates = rates.then(_Converter(width, oldest, section.kannisto, _LEEWAY, splicer))
         _note_old_ages(table, oldest, section.kannisto, ledger)
     if section.e0_female is not None:
         e0 = splicer.own(_both_sexes(tables, ledger), "e0_female", "e0_male", level=True)
@@ -76,9 +76,9 @@ def build_mortality(
                 f"{national.source}: the nation's e0 is needed for each sex. Add both."
             )
         tables["national"] = replace(national, values=national.values.transpose(..., "sex"))
-    if oldest >= KANNISTO_FROM:
+    if KANNISTO_FROM <= oldest < OLDEST:
         splicer.use("kannisto")
-    from_abridged = _Converter(5, step, oldest, section.kannisto, np.inf)
+    from_abridged = _Converter(5, oldest, section.kannisto, np.inf, splicer)
     un = defaults.source("mortality_rate")
     un = un and un.then(from_abridged)
     standard = splicer.standard(e0, [rates, un], lambda e0: from_abridged(standard_death_rates(e0)))
@@ -114,20 +114,23 @@ class _Converter:
     """From a table's ages to the run's."""
 
     width: int
-    step: int
     oldest: int
     kannisto: bool
     leeway: float
+    splicer: Splicer
 
     def __call__(self, rates: Floats) -> Floats:
-        if self.kannisto and self.oldest == OLDEST:
-            rates = old_ages.extend(rates, self.width, self.leeway)
+        step, size = self.splicer.timeline.step, len(life_table_ages(self.width, self.oldest))
+        curved = old_ages.extend(rates, self.width, self.leeway) if self.oldest == OLDEST else None
+        if self.kannisto and curved is not None:
+            rates = curved
         else:
-            size = len(life_table_ages(self.width, self.oldest))
             rates = old_ages.level_off(rates, self.width)[..., :size]
-        if self.width == self.step:
+            if curved is not None and (curved != rates).any():
+                self.splicer.use("kannisto")
+        if self.width == step:
             return rates
-        return abridge(rates) if self.step == 5 else unabridge(rates)
+        return abridge(rates) if step == 5 else unabridge(rates)
 
 
 @dataclass(frozen=True)
@@ -202,7 +205,7 @@ class _Builder:
         # Rates that the run has already used must not be left with a jump.
         continued = year > splicer.timeline.start
         forecast = splicer.is_forecast(group.pattern, group.places[0])
-        if asked.any() and len(periods) > 1 and (step == 1 if forecast else not continued):
+        if asked.any() and len(periods) > 1 and (forecast or not continued):
             splicer.use("latest_pattern")
         model = fit_lee_carter(rates, self.ages, asked | continued)
         if forecast:  # one year is too noisy to start from, and the mean of all is out of date

@@ -12,7 +12,7 @@ from ..settings.run import RunSettings
 from ..settings.tables import TableSpec
 
 ALWAYS_USED = frozenset(
-    {"start", "end", "step", "trajectories", "locations", "scenario.variant", "population.date"}
+    {"start", "end", "step", "trajectories", "locations", "population.date"}
     | {"constrain.result", "constrain.totals"}
     | {"output.locations", "output.by_age", "output.compact"}
 )
@@ -26,6 +26,7 @@ _APPLIES_TO = {
     "seed": "runs that draw random numbers",
     "wpp": "runs that take something from the UN",
     "constrain.location": "a result or a table that names places",
+    "scenario.variant": "runs that have the component which it changes",
     "migration.model": 'runs without the variant "zero-migration"',
     "migration.stochastic": "given paths and their forecasts, and a flow model is always sampled",
     "migration.stochastic_from": "fixed paths that vary, with stochastic = true",
@@ -48,7 +49,7 @@ _APPLIES_TO = {
     "project_pattern": "an age pattern that would otherwise be taken as given",
     "norm": _PROJECTED,
     "latest_pattern": f"{_PROJECTED}, and that would not start from the last one anyway",
-    "kannisto": "runs whose ages go on to 100 or more",
+    "kannisto": "death rates whose oldest ages the curve would replace",
     **dict.fromkeys(("rates", "births", "deaths", "probabilities"), _TABLE),
     **dict.fromkeys(("fit", "options"), "a model that is fitted or takes options"),
     **dict.fromkeys(("flows", "saved_fit", "at_risk", "net_history", "age_residuals"), _FLOWS),

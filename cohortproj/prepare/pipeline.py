@@ -99,11 +99,9 @@ def prepare(typed: RunSettings, path: Path) -> PreparedRun:
     provenance = run.ledger.provenance
     if not typed.wpp:
         run.ledger.use("wpp")
-    if typed.migration.model in (None, resolved["migration.model"]):
-        run.ledger.use("migration.model")
     note_idle_keys(typed, run.ledger)
     # A default that had no effect is left unstated, so that the stored settings get no note for it.
-    stated = ALWAYS_USED | provenance.used | {"migration.model"}
+    stated = ALWAYS_USED | provenance.used
     kept = {key: value for key, value in resolved.items() if key in stated}
     kept["output.locations"] = run.settings.output.locations
     run.settings = with_keys(typed, kept | provenance.decided)

@@ -43,7 +43,20 @@ def with_keys(settings: _Settings, values: Mapping[str, Any]) -> _Settings:
 def resolve(typed: RunSettings, inputs: RunInputs, ledger: Ledger) -> dict[str, Any]:
     """The values of the keys whose defaults depend on the run. See ``with_keys``."""
     migration = typed.migration
-    model = _model(typed, inputs, ledger)
+    model = _model(migration, inputs)
+    stilled = typed.scenario.variant == "zero-migration"
+    if model != "none" or not stilled:
+        ledger.use("scenario.variant")
+    if stilled:
+        model = "none"
+    else:
+        ledger.use("migration.model")
+    if model == "none" and migration.model is None and not stilled:
+        ledger.note(
+            "no-migration",
+            'No migration was given, so there is none. Say model = "none" under [migration] if '
+            "that is meant.",
+        )
     record = runnable(model)
     _refuse_what_the_model_lacks(typed, record)
     return {
@@ -58,10 +71,7 @@ def resolve(typed: RunSettings, inputs: RunInputs, ledger: Ledger) -> dict[str, 
     }
 
 
-def _model(typed: RunSettings, inputs: RunInputs, ledger: Ledger) -> Any:
-    migration = typed.migration
-    if typed.scenario.variant == "zero-migration":
-        return "none"
+def _model(migration: MigrationSettings, inputs: RunInputs) -> Any:
     if migration.model is not None:
         return migration.model
     if migration.saved_fit is not None:
@@ -71,11 +81,6 @@ def _model(typed: RunSettings, inputs: RunInputs, ledger: Ledger) -> Any:
     if migration.has_figures:
         return "given"
     if inputs.un is None:
-        ledger.note(
-            "no-migration",
-            'No migration was given, so there is none. Say model = "none" under [migration] if '
-            "that is meant.",
-        )
         return "none"
     return DEFAULT_FLOW_MODEL if inputs.is_whole_world and inputs.step == 5 else "un"
 
