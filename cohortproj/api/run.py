@@ -17,12 +17,13 @@ from migration.protocol import MigrationModel
 
 from .. import __version__
 from ..engine.projection import Projection
+from ..flow_data.carried_fits import carrying
 from ..inputs.load import RunInputs
 from ..inputs.provenance import Provenance
 from ..migration_setup.plan import MigrationPlan
 from ..prepare.pipeline import prepare
 from ..repeating.attributes import repeating_attributes
-from ..repeating.recipe import write_recipe
+from ..repeating.recipe import add_fits, write_recipe
 from ..repeating.software import software
 from ..repeating.unbundling import Bundle, unbundled
 from ..result_file.context import result_context
@@ -212,8 +213,11 @@ def _write(
     prepared = prepare(typed, path)
     settings, (inputs, plan) = prepared.settings, prepared.whole()
     # Before the fit, during which someone may well edit an input.
-    recipe, kept = write_recipe(settings, bundle.folder if bundle else None)
-    built = plan.build()
+    passing = bundle.folder if bundle else None
+    recipe, kept = write_recipe(settings, passing)
+    with carrying(bundle.fits() if bundle else {}) as fits:
+        built = plan.build()
+    add_fits(recipe, kept, fits, passing)
     provenance = prepared.ledger.provenance | built.provenance
     projection = Projection(
         inputs.for_engine(),

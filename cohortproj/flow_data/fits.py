@@ -15,10 +15,11 @@ import xarray as xr
 
 from fertility_mortality_io.errors import InputError
 from fertility_mortality_io.netcdf import netcdf_image
-from fertility_mortality_io.storage import cached_dataset
 from fertility_mortality_io.tables import to_iso3
 from migration.catalogue import fit_flows, flow_model, model_module, parse_options
 from migration.errors import ModelError
+
+from .carried_fits import carried_or_cached
 
 # A fit that is still running after this long says what it is doing.
 _QUIET_SECONDS = 1.0
@@ -106,7 +107,9 @@ def fit_net(
 def cached_fit(
     name: str, data: xr.Dataset, settings: Mapping[str, Any], compute: Callable[[], xr.Dataset]
 ) -> xr.Dataset:
-    digest = hashlib.sha256((fingerprint(data) + json.dumps(settings, sort_keys=True)).encode())
+    def named(values: xr.Dataset) -> str:
+        text = fingerprint(values) + json.dumps(settings, sort_keys=True)
+        return f"{name}-{hashlib.sha256(text.encode()).hexdigest()[:24]}"
 
     def compute_aloud() -> xr.Dataset:
         message = f"Fitting {name}. This is done once: later runs reuse the fit."
@@ -117,7 +120,9 @@ def cached_fit(
         finally:
             notice.cancel()
 
-    return cached_dataset(f"fits/{name}-{digest.hexdigest()[:24]}", compute_aloud)
+    # Another computer may give the covariates other last digits, and must still find a carried fit.
+    rounded = data.map(lambda one: one.astype(np.float32) if one.dtype.kind == "f" else one)
+    return carried_or_cached(named(rounded), f"fits/{named(data)}", compute_aloud)
 
 
 def fingerprint(data: xr.Dataset) -> str:

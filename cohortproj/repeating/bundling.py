@@ -1,6 +1,7 @@
 """From a result to its bundle."""
 
 import hashlib
+import logging
 from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
@@ -23,6 +24,10 @@ _HEADING = """\
 # `cohortproj run BUNDLE.zip --out again.nc` repeats it, and compares the two results.
 
 """
+_NO_FIT = (
+    "Note: A fit that the run used is no longer in the cache, so the bundle lacks it. It will be "
+    "made again, and may differ on another computer. To include it, run the projection again."
+)
 
 
 def write_bundle(result: xr.Dataset, file: Path | None, out: Path, overwrite: bool) -> None:
@@ -40,6 +45,17 @@ def write_bundle(result: xr.Dataset, file: Path | None, out: Path, overwrite: bo
                 problems += error.problems
     if problems:
         raise InputError(problems)
+    fits = {}
+    for member, entry in recipe.fits.items():
+        try:
+            all(_checked(entry, result, file))
+        except InputError:  # a cache may be emptied at any time, and the run is whole without it
+            logging.getLogger("cohortproj").warning(_NO_FIT)
+        else:
+            members[member], fits[member] = (
+                partial(_checked, entry, result, file),
+                str(entry.sha256),
+            )
 
     run_file = (_HEADING + tomli_w.dumps(recipe.run_file)).encode()
     manifest = Manifest(
@@ -47,6 +63,7 @@ def write_bundle(result: xr.Dataset, file: Path | None, out: Path, overwrite: bo
         run_file_sha256=hashlib.sha256(run_file).hexdigest(),
         # The author's folders are no business of whoever gets the bundle.
         inputs={n: one.model_copy(update={"path": None}) for n, one in recipe.inputs.items()},
+        fits=fits,
         public_data=recipe.public_data,
         fit_sha256=recorded(result, "input_checksums").get(FIT),
         result_sha256=sha256(file) if file else None,
@@ -72,7 +89,7 @@ def _recipe(result: xr.Dataset, name: str) -> Recipe:
         recipe = Recipe.model_validate(recorded(result, "recipe"))
     except ValueError:
         recipe = None
-    if recipe is None or not all(map(is_plain_path, recipe.inputs)):
+    if recipe is None or not all(map(is_plain_path, recipe.inputs | recipe.fits)):
         raise InputError(f"{name} has a damaged record of its inputs. Run the projection again.")
     if recipe.obstacles:
         raise InputError(f"{name} cannot be bundled: {cause}" for cause in recipe.obstacles)

@@ -16,6 +16,7 @@ class Manifest(pydantic.BaseModel):
     software: dict[str, str]
     run_file_sha256: Checksum
     inputs: dict[str, OwnInput]
+    fits: dict[str, Checksum] = {}
     public_data: dict[str, Checksum]
     fit_sha256: str | None = None  # of the values of the flow model's fit
     result_sha256: Checksum | None = None  # of the file, if there was one

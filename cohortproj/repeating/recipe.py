@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -34,6 +34,7 @@ class Recipe(pydantic.BaseModel):
 
     run_file: dict[str, Any] = {}  # which calls each input by its name in a bundle
     inputs: dict[str, OwnInput] = {}  # by that name
+    fits: dict[str, OwnInput] = {}  # that the run made or took from the cache; likewise
     public_data: dict[str, Checksum] = {}
     obstacles: list[str] = []  # to bundling the run
     shapes: dict[str, tuple[int, ...]] = {}  # by which a slice is told from the whole
@@ -74,6 +75,17 @@ def write_recipe(
     stored = renamed.model_dump(mode="json")
     recipe.run_file = with_texts(stored, {str(Path(n)): n for n in recipe.inputs})
     return recipe, kept
+
+
+def add_fits(
+    recipe: Recipe, kept: dict[str, Content], fits: Mapping[str, Path], passing: Path | None
+) -> None:
+    """``fits`` are the files of those that the run used, by label."""
+    for label, path in fits.items():
+        _, entry, content = _file("the fit", path, passing)
+        recipe.fits["fits/" + portable_name(f"{label}.nc")] = entry
+        if content is not None and entry.sha256:
+            kept[entry.sha256] = content
 
 
 def public_data(checksums: Collection[str]) -> dict[str, str]:

@@ -46,6 +46,10 @@ class Bundle:
             keys[key] = {**keys[key], **value} if both_sections else value
         return load_settings(None, **keys)
 
+    def fits(self) -> dict[str, Path]:
+        """The files of the fits that it carries, by label."""
+        return {Path(name).stem: self.folder / name for name in self.manifest.fits}
+
     def changes(self) -> list[str]:
         """What is known before the run to be other than it was, and could alter the numbers."""
         model = self.run_file.get("migration", {}).get("model")
@@ -105,7 +109,7 @@ def unbundled(run_file: RunFile, keys: Mapping[str, Any], release: str) -> Itera
         checksums = unpack(path, folder)
         manifest = _manifest(path, folder)
         wanted = {n: one.sha256 for n, one in manifest.inputs.items()}
-        wanted[RUN_FILE] = manifest.run_file_sha256
+        wanted |= {**manifest.fits, RUN_FILE: manifest.run_file_sha256}
         if altered := [n for n, checksum in wanted.items() if checksums.get(n) != checksum]:
             raise InputError(
                 f"{path}: {listing(altered)} has changed or gone since the bundle was made. To run "
@@ -132,8 +136,8 @@ def _manifest(path: Path, folder: Path) -> Manifest:
         raise refused(path, f"its {MANIFEST} is damaged") from None
     if manifest is None:
         raise InputError(f"{path} was made by a later cohortproj. Upgrade to run it.")
-    for name in manifest.inputs:
-        if not (name.startswith("inputs/") and is_plain_path(name)):
+    for name in (*manifest.inputs, *manifest.fits):
+        if not (name.startswith(("inputs/", "fits/")) and is_plain_path(name)):
             raise refused(path, f"{name!r:.100} is not a plain path inside the bundle")
     return manifest
 

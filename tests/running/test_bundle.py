@@ -339,3 +339,20 @@ def test_a_netcdf_input_cannot_reach_outside(made, tmp_path, how):
     files = {"inputs/9/table.nc": (tmp_path / "table.nc").read_bytes()}
     with pytest.raises(InputError, match="takes data from another file"):
         cohortproj.run(rewritten(made[1], tmp_path / "bad.zip", files=files), **QUICK)
+
+
+def test_a_fit_travels_and_stays_out_of_the_cache(run_file, tmp_path, monkeypatch, caplog):
+    keys = {"trajectories": 2, "end": 2030, "migration": "historic-mean", **QUICK}
+    monkeypatch.setenv("COHORTPROJ_CACHE", str(tmp_path / "there"))
+    first = cohortproj.run(run_file, **keys)
+    path = cohortproj.bundle(first, tmp_path / "r.zip")
+    shutil.rmtree(tmp_path / "there")
+    without = cohortproj.bundle(first, tmp_path / "without.zip")
+    assert "no longer in the cache" in caplog.text
+
+    monkeypatch.setenv("COHORTPROJ_CACHE", str(tmp_path / "here"))
+    again = cohortproj.run(path, **QUICK)
+    assert said(again)["identical"] and not (tmp_path / "here" / "fits").exists()
+    assert contents(cohortproj.bundle(again, tmp_path / "2.zip")).keys() == contents(path).keys()
+    assert said(cohortproj.run(without, **QUICK))["identical"]
+    assert (tmp_path / "here" / "fits").exists()
