@@ -10,8 +10,9 @@ import numpy as np
 import xarray as xr
 
 from fertility_mortality_io.errors import InputError
+from fertility_mortality_io.netcdf import open_netcdf
 from fertility_mortality_io.public.wpp import load_wpp
-from fertility_mortality_io.storage import check_room, in_bytes, netcdf_path, whole_file
+from fertility_mortality_io.storage import check_room, in_bytes, whole_file
 from migration.catalogue import flow_model
 from migration.validation.stepping import (
     Step,
@@ -146,7 +147,7 @@ def forecast(
         result.attrs["notes"] = json.dumps(notes + _fill(flow, steps))
         return result.assign(flow=(_DIMS, flow, {"units": "persons"}))
     _write(result, steps, notes, path, overwrite)
-    return xr.open_dataset(netcdf_path(path), engine="netcdf4", cache=False)
+    return open_netcdf(path, cache=False)
 
 
 def _fill(flow: np.ndarray | netCDF4.Variable, steps: Iterator[Step]) -> list[str]:

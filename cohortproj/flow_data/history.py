@@ -3,12 +3,14 @@
 import json
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import pydantic
 import xarray as xr
 
 from fertility_mortality_io.errors import InputError
+from fertility_mortality_io.netcdf import open_netcdf
 from fertility_mortality_io.public.flows import PUBLIC_FLOWS, load_flows
 from fertility_mortality_io.public.wpp import load_wpp
 from fertility_mortality_io.tables import Table, to_iso3
@@ -124,7 +126,7 @@ def holds_population(flows: Any) -> bool:
     """Whether these flows bring their own population, as those of ``estimate_flows`` do."""
     file = table_spec(flows).file
     if isinstance(file, str) and file.endswith(".nc"):
-        with suppress(OSError), xr.open_dataset(file, engine="netcdf4") as data:
+        with suppress(OSError), open_netcdf(Path(file)) as data:
             return "population" in data
     return isinstance(file, xr.Dataset) and "population" in file
 

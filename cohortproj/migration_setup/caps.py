@@ -51,16 +51,15 @@ def flow_caps(
         if history is None:
             raise InputError("migration.caps.from_data needs flows. Give them, not saved_fit.")
         caps = caps.from_history(history)
-    elif not inputs.places.countries and settings.from_data is None:
-        if history is not None:
-            caps = _regional_caps(caps, history, profiles, inputs.step)
-        elif settings.share is None:
-            ledger.note(
-                "country-caps",
-                "A saved fit holds no past flows to take departure caps from, so the regions have "
-                "those meant for countries. Set share and cell under [migration.caps].",
-                key="migration.caps",
-            )
+    elif not inputs.places.countries and settings.from_data is None and history is not None:
+        caps = _regional_caps(caps, history, profiles, inputs.step)
+    if history is None and not inputs.places.countries and settings.share in (None, caps.share):
+        ledger.note(
+            "country-caps",
+            "A saved fit holds no past flows to take departure caps from, so the regions have "
+            "those meant for countries. Set share and cell under [migration.caps].",
+            key="migration.caps",
+        )
     stated = {
         name: replace(caps.groups[name], share=group.share)
         for name, group in settings.groups.items()
