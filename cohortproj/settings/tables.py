@@ -99,6 +99,8 @@ class TableSpec(Section, Hints):
         step: int | None = None,
         expected: xr.DataArray | None = None,
         sum_over: Sequence[str] = (),
+        further: Sequence[str] = (),
+        as_counted: bool = False,
         dated: bool = False,
         **default_hints: Any,
     ) -> Table:
@@ -116,6 +118,8 @@ class TableSpec(Section, Hints):
             step=step,
             expected=expected,
             sum_over=sum_over,
+            further=further,
+            as_counted=as_counted,
         )
         if dated and not {"year", "period"} & set(table.values.dims):
             raise _without_years(table)

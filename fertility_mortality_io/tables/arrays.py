@@ -27,6 +27,7 @@ def from_array(
     if summed := [name for name in hints.sum if name in array.dims and not dimension_named(name)]:
         array = array.sum(summed, skipna=False, keep_attrs=True)
     told = {name: role for role, name in hints.columns.items() if role != "value"}
+    told = {dimension: dimension for dimension in quantity.further} | told
     roles: dict[Dimension, str] = {}
     for name in map(str, dict.fromkeys([*array.dims, *array.coords])):
         role = told.get(name) or (dimension_named(name) or [None])[0]

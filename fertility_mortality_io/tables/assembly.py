@@ -15,9 +15,9 @@ from ..errors import SHOWN, listing
 from .axes import Labeller, LeftOut
 from .cells import Cells, check_cells
 from .columns import DESCRIPTIVE
-from .hints import Dimension
+from .hints import ORDERED, Dimension
 from .labels import is_total
-from .quantities import fold, squeeze
+from .quantities import Quantity, fold, squeeze
 from .rows import matching
 from .table import Log
 
@@ -60,7 +60,7 @@ def assemble(labeller: Labeller, sum_over: Sequence[str]) -> tuple[xr.Dataset, p
         _find_duplicates(cells, flat, keep[along], along, quantity.is_count, log)
     _find_bad_values(cells, used, quantity.name != "net_migration", log)
     log.raise_problems()
-    _account_for_left_out(cells, axes, used, quantity.is_count, log)
+    _account_for_left_out(cells, axes, used, quantity, log)
 
     shape = [len(axis.coordinates) for axis in kept.values()]
     rows, columns = (_flat(kept, along, len(keep[along])) for along in (0, 1))
@@ -72,6 +72,8 @@ def assemble(labeller: Labeller, sum_over: Sequence[str]) -> tuple[xr.Dataset, p
     arrays = {"value": values.reshape(shape), "listed": listed.reshape(shape)}
     coordinates = {dimension: axis.coordinates for dimension, axis in kept.items()}
     data = xr.Dataset({name: (list(kept), array) for name, array in arrays.items()}, coordinates)
+    if quantity.name == "population" and "age" in kept:
+        data["unknown_age"] = _of_unknown_age(cells, axes, kept)
     if quantity.name != "flow" or "age" in kept or "age" not in axes:
         return data, None
     at = np.nonzero(used & (cells.values > 0))
@@ -81,6 +83,23 @@ def assemble(labeller: Labeller, sum_over: Sequence[str]) -> tuple[xr.Dataset, p
     if "year" in frame:
         frame["period"] = frame.pop("year").astype(int)
     return data, frame
+
+
+def _of_unknown_age(
+    cells: Cells, axes: dict[Dimension, _Axis], kept: dict[Dimension, _Axis]
+) -> xr.DataArray:
+    others = {dimension: axis for dimension, axis in kept.items() if dimension != "age"}
+    keep = [np.ones(size, bool) for size in cells.values.shape]
+    for dimension, axis in axes.items():
+        is_age = dimension == "age"
+        keep[axis.along] &= (
+            axis.positions == LeftOut.UNKNOWN.value if is_age else axis.positions >= 0
+        )
+    rows, columns = (_flat(others, along, len(keep[along]))[keep[along]] for along in (0, 1))
+    counts = np.nan_to_num(cells.values[np.ix_(*keep)])
+    shape = [len(axis.coordinates) for axis in others.values()]
+    sums = np.bincount(np.add.outer(rows, columns).ravel(), counts.ravel(), math.prod(shape))
+    return xr.DataArray(sums.reshape(shape).astype(float), dims=list(others))
 
 
 def _axes(labeller: Labeller) -> dict[Dimension, _Axis]:
@@ -104,7 +123,7 @@ def _axes(labeller: Labeller) -> dict[Dimension, _Axis]:
         is_end = dimension in ("origin", "destination") and labeller.quantity.is_bilateral
         pool = found["origin"] + found["destination"] if is_end else labels
         coordinates = [label for label in dict.fromkeys(pool) if not isinstance(label, LeftOut)]
-        if dimension not in ("location", "origin", "destination"):
+        if dimension in ORDERED:
             coordinates.sort()
         position = {label: n for n, label in enumerate(coordinates)}
         position |= {reason: reason.value for reason in LeftOut}
@@ -219,8 +238,9 @@ def _find_bad_values(cells: Cells, used: Flags, must_be_positive: bool, log: Log
 
 
 def _account_for_left_out(
-    cells: Cells, axes: dict[Dimension, _Axis], used: Flags, is_count: bool, log: Log
+    cells: Cells, axes: dict[Dimension, _Axis], used: Flags, quantity: Quantity, log: Log
 ) -> None:
+    is_count = quantity.is_count
     for dimension, axis in axes.items():
         for reason in (LeftOut.TOTAL, LeftOut.UNKNOWN):
             chosen = axis.spread(axis.positions == reason.value)
@@ -230,7 +250,8 @@ def _account_for_left_out(
                 if other is not axis:
                     chosen = chosen & other.spread(other.positions >= 0)
             amount = np.nansum(cells.values, where=chosen)
-            if reason is LeftOut.UNKNOWN and not amount:
+            is_kept = (quantity.name, dimension) == ("population", "age")  # and noted later
+            if reason is LeftOut.UNKNOWN and (is_kept or not amount):
                 continue
             if reason is LeftOut.UNKNOWN:
                 size = f", {amount:,.0f} in all" if is_count else ""

@@ -46,6 +46,7 @@ class Labeller:
     countries: bool
     run_step: int | None
     log: Log
+    as_counted: bool = False
     step: int | None = None
     open_ended: bool | None = None
     date: str | None = None
@@ -69,6 +70,8 @@ class Labeller:
             return [LeftOut.TOTAL if sex == "total" else sex for sex in sexes]
         if dimension == "trajectory":
             return self._parse("trajectory", labels, spelling.parse_trajectory)
+        if dimension in self.quantity.further:
+            return self._parse(dimension, labels, lambda x: None if is_total(x) else x or None)
         return self._places(dimension, labels)
 
     def _parse(
@@ -87,7 +90,8 @@ class Labeller:
                 cause = " A spreadsheet seems to have turned age groups into dates."
             self.log.problem(
                 f"cannot read the {dimension} {listing(cases, total=len(unread))}.{cause} Write it "
-                f"like {_EXAMPLES[dimension]}, or translate it with labels.{dimension}.",
+                f"like {_EXAMPLES.get(dimension, 'the others')}, or translate it with "
+                f"labels.{dimension}.",
                 {},
             )
         return parsed
@@ -210,7 +214,7 @@ class Labeller:
         written = {age: x for age, x in zip(parsed, labels, strict=True) if isinstance(age, Age)}
         if not written:
             return parsed
-        groups = _bounds(list(written))
+        groups = _bounds(list(written), self.as_counted)
         finest = self._without_subtotals(groups, written)
         self._check_open_groups(parsed, written)
         if len(self.log.problems) == before:
@@ -236,7 +240,7 @@ class Labeller:
         spans = set(groups.values())
         kept = _cover(spans, spans)
         widths = [last - first + 1 for first, last in kept if last < OPEN]
-        if len(set(widths)) > 1 and widths[:2] != [1, 4]:
+        if len(set(widths)) > 1 and widths[:2] != [1, 4] and not self.as_counted:
             fives = _cover({s for s in spans if s[1] - s[0] == 4 or s[1] == OPEN}, spans)
             kept = fives if len(fives) > 1 and fives[-1] == kept[-1] else kept
         spare = [age for age in groups if groups[age] not in kept]
@@ -286,7 +290,7 @@ def _cover(spans: set[tuple[int, int]], whole: set[tuple[int, int]]) -> list[tup
     return chains.get(max(last for _, last in whole) + 1, [])
 
 
-def _bounds(ages: list[Age]) -> dict[Age, tuple[int, int]]:
+def _bounds(ages: list[Age], may_be_uneven: bool) -> dict[Age, tuple[int, int]]:
     """The first and last age of each group."""
     ranges = [age for age in ages if age.last is not None and age.first < age.last < OPEN]
     bare = sorted(age.first for age in ages if age.last is None)
@@ -299,10 +303,13 @@ def _bounds(ages: list[Age]) -> dict[Age, tuple[int, int]]:
     gaps = np.diff(points)
     width = int(np.bincount(gaps).argmax()) if len(gaps) and len(bare) > len(ranges) else 1
     abridged = points[:3] == [0, 1, 5] and 1 not in gaps[1:]
+    uneven = may_be_uneven and not ranges and all(age % 5 == 0 or age == 1 for age in points)
     bounds = {}
     for age in ages:
         if age.last is not None:
             last = age.last - (short and age in ranges)
+        elif uneven and age.first < points[-1]:
+            last = points[points.index(age.first) + 1] - 1
         elif abridged:
             last = {0: 0, 1: 4}.get(age.first, age.first + 4)
         else:

@@ -12,7 +12,15 @@ from .headings import BESIDE, Labels, largest_family, parse_heading, read_tiers,
 from .hints import Dimension
 from .labels import PARSERS, is_total, look_like_ages, mostly, parse_sex, parse_time
 from .places import to_iso3
-from .quantities import Quantity, Request, dimension_named, is_measure, other_key, squeeze
+from .quantities import (
+    Quantity,
+    Request,
+    dimension_named,
+    is_called,
+    is_measure,
+    other_key,
+    squeeze,
+)
 from .table import Log
 
 # Columns that describe the rows without being one of their dimensions.
@@ -43,6 +51,11 @@ def plan_columns(sheet: Sheet, job: Request, log: Log) -> ColumnRoles:
         return j
 
     given = {role: find(name) for role, name in hints.columns.items() if role != "value"}
+    for further in quantity.further:
+        named_so = (j for j, h in enumerate(sheet.headings) if is_called(h, further))
+        is_open = further not in (*given, *hints.sum, hints.wide, hints.blocks)
+        if is_open and (j := next(named_so, None)) is not None:
+            given[further] = j
     parts = [find(name) for name in hints.sum if name not in ("sex", "age")]
     value, name = None, hints.columns.get("value")
     if name is not None and sum(tier.cells.count(name) for tier in sheet.tiers) < 2:

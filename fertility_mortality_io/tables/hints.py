@@ -6,9 +6,12 @@ from typing import Annotated, Any, Literal
 import pydantic
 from pydantic import Field
 
-Dimension = Literal["location", "origin", "destination", "year", "sex", "age", "trajectory"]
+# One of these, or a further one that the table is read for, such as a subpopulation.
+Dimension = str
+DIMENSIONS = ("trajectory", "year", "location", "origin", "destination", "sex", "age")
+ORDERED = ("trajectory", "year", "period", "sex", "age")  # the others keep the order of the table
 Sex = Literal["female", "male"]
-Role = Literal[Dimension, "value"]
+Role = str  # a dimension, or "value"
 Counts = Literal["persons", "thousands", "millions"]
 Rates = Literal["rate", "percent", "per 1000", "per 100000"]
 Units = Literal[Counts, Rates, "share", "bayesmig", "per year"]
@@ -83,6 +86,12 @@ class Hints(pydantic.BaseModel):
         except LookupError:
             raise ValueError(f"{name!r} is not an encoding. Try 'utf-8' or 'cp1252'.") from None
         return name
+
+    def dimensions_named(self) -> set[Dimension]:
+        """The dimensions that these hints speak of."""
+        lines = self.header.values() if isinstance(self.header, dict) else ()
+        others = (name for name in (self.wide, self.blocks, *lines) if name is not None)
+        return {*self.columns, *self.labels} - {"value"} | {*others}
 
     def labels_of(self, role: Role) -> dict[str, str]:
         """The user's renamings. Those of places serve origins and destinations too."""

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..errors import listing
+from ..errors import Notice, as_notice, listing
 from .cells import check_cells
+from .hints import ORDERED
 from .labels import spacing
 from .table import Log, Table, name_cells
 
@@ -43,8 +45,7 @@ def join(parts: list[Part], log: Log) -> Part:
     axes = {}
     for dimension in map(str, first.values.dims):
         labels = list(dict.fromkeys(label for t in tables for label in t.values.indexes[dimension]))
-        is_place = dimension in ("location", "origin", "destination")
-        axes[dimension] = labels if is_place else sorted(labels)
+        axes[dimension] = sorted(labels) if dimension in ORDERED else labels
     check_cells({dimension: len(labels) for dimension, labels in axes.items()}, log)
     values = xr.DataArray(np.full([len(a) for a in axes.values()], np.nan), axes, list(axes))
     listed = xr.zeros_like(values, bool)
@@ -68,10 +69,17 @@ def join(parts: list[Part], log: Log) -> Part:
         names={code: name for table in tables for code, name in table.names.items()},
         scale=next((table.scale for table in tables if table.scale), None),
         notes=_said_once(tables),
+        unknown_age=_joined_unknown(tables, axes),
         checksums=_all_checksums(tables),
         by_age=_joined_rows([table.by_age for table in tables if table.by_age is not None]),
     )
     return Part(table, listed, all(part.declared for part in parts))
+
+
+def _joined_unknown(tables: list[Table], axes: dict[str, list[Any]]) -> xr.DataArray | None:
+    others = {dimension: labels for dimension, labels in axes.items() if dimension != "age"}
+    counts = [t.unknown_age.reindex(others) for t in tables if t.unknown_age is not None]
+    return reduce(xr.DataArray.fillna, counts).fillna(0) if counts else None
 
 
 def _joined_rows(frames: list[pd.DataFrame]) -> pd.DataFrame | None:
@@ -82,11 +90,15 @@ def _joined_rows(frames: list[pd.DataFrame]) -> pd.DataFrame | None:
 
 
 def _said_once(tables: list[Table]) -> list[str]:
-    sources: dict[str, list[str]] = {}
+    said: dict[str, dict[str, str]] = {}
     for table in tables:
         for note in table.notes:
-            sources.setdefault(note.removeprefix(f"{table.source}: "), []).append(table.source)
-    return [f"{', '.join(dict.fromkeys(names))}: {text}" for text, names in sources.items()]
+            said.setdefault(note.removeprefix(f"{table.source}: "), {})[table.source] = note
+    notes: list[str] = []
+    for text, by_source in said.items():
+        first, names = as_notice(next(iter(by_source.values())), "reading"), ", ".join(by_source)
+        notes.append(Notice(f"{names}: {text}", first.code, file=names, place=first.place))
+    return notes
 
 
 def _all_checksums(tables: list[Table]) -> dict[str, str]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from ..errors import InputError
-from .hints import Dimension, Hints, Units
+from .hints import DIMENSIONS, Dimension, Hints, Units
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,11 @@ class Quantity:
     @property
     def words(self) -> str:
         return self.name.replace("_", " ")
+
+    @property
+    def further(self) -> list[Dimension]:
+        """The dimensions that the caller added, whose labels stay as they are written."""
+        return [dimension for dimension in self.dimensions if dimension not in DIMENSIONS]
 
     @property
     def is_count(self) -> bool:
@@ -69,6 +74,7 @@ class Request:
     countries: bool
     step: int | None
     sum_over: list[str]
+    as_counted: bool = False
 
 
 _MOVES = ("net_migration", "immigration", "emigration", "flow")
@@ -175,6 +181,10 @@ def quantity_named(name: str) -> Quantity:
 
 def is_measure(heading: str) -> bool:
     return squeeze(bare_heading(heading)) in OTHER_MEASURES
+
+
+def is_called(heading: str, dimension: Dimension) -> bool:
+    return squeeze(bare_heading(heading)) in (squeeze(dimension), squeeze(dimension) + "s")
 
 
 def other_key(*headings: str) -> str:

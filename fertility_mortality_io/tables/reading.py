@@ -22,7 +22,7 @@ from .cells import Cells, Key, from_sheet
 from .files import open_file
 from .grid import Grid, from_frame, stack
 from .header import find_header
-from .hints import Dimension, Hints
+from .hints import DIMENSIONS, Dimension, Hints
 from .joining import Part, join
 from .labels import parse_sex, sex_named
 from .nesting import without_sums
@@ -36,7 +36,7 @@ Source: TypeAlias = (
     " | Sequence[Source] | np.ndarray | Mapping[str, Source]"
 )
 
-_ORDER = ("trajectory", "year", "period", "location", "origin", "destination", "sex", "age")
+_ORDER = ("trajectory", "year", "period", "location", "origin", "destination")
 
 
 def read_table(
@@ -48,6 +48,8 @@ def read_table(
     step: int | None = None,
     expected: xr.DataArray | None = None,
     sum_over: Sequence[str] = (),
+    further: Sequence[str] = (),
+    as_counted: bool = False,
 ) -> Table:
     """Read a table in any usual form.
 
@@ -69,6 +71,12 @@ def read_table(
         A rough total population by location, which serves to catch a wrong unit.
     sum_over : array_like of str
         Dimensions that flows are summed over as they are read, and which then take no memory.
+    further : array_like of str
+        Other dimensions that the table may have, such as ``subpopulation``. Each is found by that
+        heading or by the hints, and becomes an axis before sex and age.
+    as_counted : bool
+        Whether to keep a census's finest age groups, however uneven, for a caller that graduates
+        them and shares out ``Table.unknown_age``. Each group ends where the next begins.
 
     Returns
     -------
@@ -88,11 +96,13 @@ def read_table(
     """
     hints = _as_hints(hints)
     sum_over = [*sum_over, *(name for name in hints.sum if name in ("sex", "age"))]
-    request = Request(quantity_named(quantity), hints, countries, step, sum_over)
+    kind = quantity_named(quantity)
+    kind = replace(kind, dimensions=(*kind.dimensions, *further))
+    request = Request(kind, hints, countries, step, sum_over, as_counted)
     parts = _read_all(source, request)
     log = Log(", ".join(dict.fromkeys(part.table.source for part in parts)))
     whole = join(parts, log)
-    table, kind = whole.table, request.quantity
+    table = whole.table
     values = table.values
     if kind.name == "flow":
         listed = whole.listed
@@ -112,8 +122,17 @@ def read_table(
         values = without_sums(values, table.names, log)
         if expected is not None and request.hints.units is None:
             check_scale(values, expected, log)
+    order = [d for d in (*_ORDER, *further, "sex", "age") if d in values.dims]
+    if (unknown := table.unknown_age) is not None:
+        unknown = unknown.sum([d for d in unknown.dims if d not in order])
+        unknown = unknown.sel({d: values[d] for d in unknown.dims})  # without sums of places
+        table = replace(table, unknown_age=unknown.transpose(*order, missing_dims="ignore"))
+        if unknown.any() and not as_counted:
+            log.note(
+                f"left out those of unknown age, {unknown.sum():,.0f} in all.", "unknown-left-out"
+            )
     log.raise_problems()
-    values = values.transpose(*(d for d in _ORDER if d in values.dims))
+    values = values.transpose(*order)
     values = values.rename(kind.name).assign_attrs(units=table.units)
     return replace(table, values=values, notes=table.notes + log.notes)
 
@@ -161,6 +180,9 @@ def _read_all(source: Any, request: Request) -> list[Part]:
 
 def _read_one(source: object, request: Request) -> list[Part]:
     quantity, hints = request.quantity, request.hints
+    if odd := sorted(hints.dimensions_named() - {*DIMENSIONS, *quantity.further}):
+        known = ", ".join([*DIMENSIONS, *quantity.further])
+        raise InputError(f"Bad hint: {listing(map(repr, odd))} is no dimension. Use {known}.")
     if hints.sum and not quantity.is_count:
         raise InputError(f"`sum` adds up counts, which {quantity.words} is not. Use `filter`.")
     content: dict[str, Grid] | xr.Dataset | xr.DataArray
@@ -262,7 +284,9 @@ def _to_part(cells: Cells, request: Request, log: Log) -> Part:
     if hints.year and "year" in cells.keys:
         hints = hints.model_copy(update={"filter": hints.filter | {"year": [hints.year]}})
     cells = _with_stated_labels(cells, request, log)
-    labeller = Labeller(cells, quantity, hints, request.countries, request.step, log)
+    labeller = Labeller(
+        cells, quantity, hints, request.countries, request.step, log, request.as_counted
+    )
     data, rows = assemble(labeller, [d for d in request.sum_over if d != "sex"])
     data = _fit_dimensions(data, request, log)
     if rows is not None and hints.sex:
@@ -297,6 +321,9 @@ def _to_part(cells: Cells, request: Request, log: Log) -> Part:
         by_age=rows,
         view=log.view,
         scale=units if units in SCALES else None,
+        unknown_age=data["unknown_age"] * SCALES.get(units or "", 1)
+        if "unknown_age" in data
+        else None,
     )
     return Part(table, data["listed"], units is not None)
 
@@ -324,10 +351,10 @@ def _fit_dimensions(data: xr.Dataset, request: Request, log: Log) -> xr.Dataset:
         else:
             raise log.error(f"it has no {dimension} {label}, only {listing(data[dimension].data)}.")
     ages = list(data.indexes.get("age", []))
-    if quantity.name == "population" and ages[:3] == [0, 1, 5]:
-        young = data.isel(age=[0, 1]).sum("age", skipna=False).expand_dims(age=[0])
-        young["listed"] = young["listed"] > 0
-        data = xr.concat([young, data.isel(age=slice(2, None))], "age")
+    if quantity.name == "population" and ages[:3] == [0, 1, 5] and not request.as_counted:
+        young, data = data.isel(age=1, drop=True), data.drop_isel(age=1)
+        data["value"] = data["value"] + young["value"].where(data["age"] == 0, 0)
+        data["listed"] = data["listed"] | (young["listed"] & (data["age"] == 0))
         log.note("merged the ages 0 and 1-4.")
     if quantity.name in ("fertility_rate", "births") and ages[:3] == [10, 15, 16]:  # Eurostat's
         data = data.reindex(age=range(10, ages[-1] + 1), method="ffill")

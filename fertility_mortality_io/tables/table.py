@@ -54,6 +54,9 @@ class Table:
         The top of the file and how it was read, for messages.
     scale : str or None
         The unit that the figures were converted from, such as ``thousands``, if they were.
+    unknown_age : xarray.DataArray or None
+        Of a population by age, those whose age is not known, by its other dimensions. They are not
+        in ``values``.
     """
 
     values: xr.DataArray
@@ -73,6 +76,7 @@ class Table:
     by_age: pd.DataFrame | None = None
     view: "View" = field(default_factory=lambda: View(), repr=False, compare=False)
     scale: str | None = None
+    unknown_age: xr.DataArray | None = None
 
     @property
     def description(self) -> str:
@@ -145,23 +149,27 @@ class Log:
     problems: list[str] = field(default_factory=list)
     view: View = field(default_factory=View)
 
-    def note(self, text: str) -> None:
-        self.notes.append(f"{self.source}: {text}")
+    def note(self, text: str, code: str = "reading", place: str = "") -> None:
+        self.notes.append(Notice(f"{self.source}: {text}", code, file=self.source, place=place))
 
-    def problem(self, text: str, advice: dict[str, Any] | None = None) -> None:
+    def problem(
+        self, text: str, advice: dict[str, Any] | None = None, *, code: str = "", place: str = ""
+    ) -> None:
         """``advice`` holds the hints that solve it, and is empty if only the user can tell."""
         text = f"{self.source}: {text}"
         if advice is None:
-            self.problems.append(Notice(text, "bad-table", file=self.source))
+            self.problems.append(Notice(text, code or "bad-table", file=self.source, place=place))
             return
-        unclear = Unclear(text, "unclear-table", file=self.source)
+        unclear = Unclear(text, code or "unclear-table", file=self.source, place=place)
         unclear.view = self.view
         self.view.advice |= advice
         self.problems.append(unclear)
 
-    def error(self, text: str, advice: dict[str, Any] | None = None) -> InputError:
+    def error(
+        self, text: str, advice: dict[str, Any] | None = None, *, code: str = "", place: str = ""
+    ) -> InputError:
         """For a problem that ends the reading."""
-        self.problem(text, advice)
+        self.problem(text, advice, code=code, place=place)
         return InputError(self.problems)
 
     def raise_problems(self) -> None:
