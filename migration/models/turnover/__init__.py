@@ -8,7 +8,8 @@ For each pair of places, the turnover is ``T = min(m_ij, m_ji)`` and the net flo
 
 The terms ``x`` and ``y`` are counts taken from the pair's past, such as its latest surplus. The
 curves ``G`` and ``H`` rise with the standard normal ``z`` and ``v``, and are learned by minimising
-the CRPS. Pairs that have a place in common share part of their ``z`` and ``v``.
+the CRPS. The negative parts of ``T`` leave at least a quarter of the positive ones. Pairs that have
+a place in common share part of their ``z`` and ``v``.
 
 Among regions, where net flows are small differences of large flows, each place's net flow has a
 time-series model of its own (``nets``, ``net_fit``, ``net_paths``), and ``steering`` brings the

@@ -15,6 +15,7 @@ from .law import FADING, Law, at_mean_totals, law_of
 from .shocks import LEVEL_SHOCK, NET_KNOTS, PERIOD, TURNOVER_SHOCK, WIDEST
 from .terms import (
     BACK,
+    SPARED,
     SPREAD_TERMS,
     THERE,
     TURNOVER,
@@ -47,7 +48,7 @@ def draw(
     is each place's population relative to the base.
 
         D    = sum_k G_k(z) x_k,ij - G_k(-z) x_k,ji
-        T    = max(sum_k H_k(v) y_k + H(v) |D|, 0)
+        T    = max(sum_k t_k, sum_k max(t_k, 0) / 4), where t_k = H_k(v) y_k and the last y is |D|
         m_ij = round(T + max(D, 0))
     """
     law = law_of(fit, returns)
@@ -64,7 +65,8 @@ def draw(
         return _curve_at(score, KNOTS, curves.values[law.group])
 
     D = sum(G(k, z) * x[k][THERE] - G(k, -z) * x[k][BACK] for k in x)
-    T = np.maximum(sum(H(k, v) * y[k] for k in y) + H("new surplus", v) * np.abs(D), 0)
+    t = np.array([H(k, v) * y_k for k, y_k in (y | {"new surplus": np.abs(D)}).items()])
+    T = np.maximum(t.sum(axis=0), SPARED * t.clip(min=0).sum(axis=0))
     m_ij, m_ji = np.rint(T + np.maximum(D, 0)), np.rint(T + np.maximum(-D, 0))
     return np.array([m_ij, np.where(law.lone, 0, m_ji)])
 

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from ...noise import normal, random_bits
 from .curves import KNOTS, MEDIAN
 from .shocks import NET_KNOTS, NET_SHOCK, SCALE_SHOCK, TURNOVER_SHOCK, WIDEST, ScoreWeights
-from .terms import BACK, MOVING, SUDDEN, THERE, TURNOVER
+from .terms import BACK, MOVING, SPARED, SUDDEN, THERE, TURNOVER
 from .tiles import (
     ABSORBED,
     CURVE,
@@ -36,8 +36,8 @@ from .tiles import (
     Record,
 )
 
-# Rows of the scores and of the sums.
-OF_NET, OF_TURNOVER = range(2)
+# Rows of the scores and of the sums. Only the sums have the last.
+OF_NET, OF_TURNOVER, OF_GAINS = range(3)
 # Columns of the table of places, after their three shocks. Losses and gains are of the recent
 # surpluses, in units of an upheaval.
 GROWTH, LOST, GAINED = range(3, 6)
@@ -71,7 +71,7 @@ def draw_tile(
     """Fill ``drawn`` with the pairs' flows.
 
     D    = sum_k G_k(z) x_k,ij - G_k(-z) x_k,ji
-    T    = max(sum_k H_k(v) y_k + H(v) |D|, 0)
+    T    = max(sum_k t_k, sum_k max(t_k, 0) / 4), where t_k = H_k(v) y_k and the last y is |D|
     m_ij = round(T + max(D, 0))
     """
     look_up_places(tile, places, work, drawn)
@@ -80,7 +80,8 @@ def draw_tile(
     sum_net(group, work)
     sum_turnover(group, work)
     for lane in range(LANES):
-        D, T = work.sums[OF_NET, lane], max(work.sums[OF_TURNOVER, lane], ZERO)
+        D = work.sums[OF_NET, lane]
+        T = max(work.sums[OF_TURNOVER, lane], float32(SPARED) * work.sums[OF_GAINS, lane])
         there, back = np.rint(T + max(D, ZERO)), np.rint(T + max(-D, ZERO))
         drawn.persons[THERE, lane] = np.int32(min(there, MOST_MOVERS))
         drawn.persons[BACK, lane] = np.int32(min(back, MOST_MOVERS) * tile.two_way[lane])
@@ -170,15 +171,18 @@ def sum_net(group: Record, work: Record) -> None:
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def sum_turnover(group: Record, work: Record) -> None:
-    """T = sum_k H_k(v) y_k + H(v) |D|"""
+    """The sum of H_k(v) y_k, where the last y is |D|, and that of its positive parts."""
     _begin_sum(OF_TURNOVER, work)
     for lane in range(LANES):
         work.y[NEW_SURPLUS, lane] = abs(work.sums[OF_NET, lane])
+        work.sums[OF_GAINS, lane] = ZERO
     for k in range(Y_TERMS):
         H = to_fixed_tuple(group.H[k], CURVE)
         for lane in range(LANES):
             at_v, _ = _curve_at(H, OF_TURNOVER, work, lane)
-            work.sums[OF_TURNOVER, lane] += at_v * work.y[k, lane]
+            part = at_v * work.y[k, lane]
+            work.sums[OF_TURNOVER, lane] += part
+            work.sums[OF_GAINS, lane] += max(part, ZERO)
 
 
 @numba.njit(cache=True, nogil=True, forceinline=True)

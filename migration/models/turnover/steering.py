@@ -3,7 +3,7 @@
 Each place gets a pull l. A pair's turnover responds as it does to any new surplus:
 
     D' = D + (m_ij + m_ji) (l_j - l_i)
-    T' = max(T + h (|D'| - |D|), 0), where h is the median of the curve H
+    T' = max(T + h (|D'| - |D|), T / 4), where h is the median of the curve H
 """
 
 import numba
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ...noise import random_bits, uniform
 from ...protocol import Floats
-from .terms import BACK, THERE
+from .terms import BACK, SPARED, THERE
 from .tiles import LANES, MOST_MOVERS, NEW_SURPLUS, Records
 
 # A place may miss its net flow by this share of its gross flow times its pull. That settles the
@@ -61,7 +61,7 @@ def steer(
                 )
                 D = there - back + np.floor(change + uniform(chance, 0))
                 rise = np.floor(h * (abs(D) - abs(there - back)) + uniform(chance, 1))
-                T = max(min(there, back) + rise, 0)
+                T = max(min(there, back) + rise, np.floor(SPARED * min(there, back)))
                 persons[THERE, lane] = min(T + max(D, 0), MOST_MOVERS)
                 persons[BACK, lane] = min(T + max(-D, 0), MOST_MOVERS)
 

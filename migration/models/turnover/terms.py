@@ -36,6 +36,9 @@ MOVING = 2
 UPHEAVAL = 0.01
 # A surplus of this many times the turnover is half settled, and half absorbed.
 SUDDEN = 20.0
+# The negative parts of a turnover leave this share of the positive ones. As a plain sum, an outsize
+# surplus would end it, and for good, since the next turnover grows from this one.
+SPARED = 0.25
 
 
 @dataclass(frozen=True)

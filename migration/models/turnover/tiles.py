@@ -67,7 +67,7 @@ WORK = np.dtype(
         ("passed", *_rows("f4", SEGMENTS)),  # how much of each segment lies between 0 and a score
         ("x", *_rows("f4", 2, X_TERMS)),  # direction, term: at the present populations
         ("y", *_rows("f4", Y_TERMS)),
-        ("sums", *_rows("f4", 2)),  # D and T
+        ("sums", *_rows("f4", 3)),  # D, T and the positive parts of T
         ("split", *_rows("f4", 3)),  # the flows, as rows of the memory
     ]
 )
