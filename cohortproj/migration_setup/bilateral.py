@@ -18,6 +18,7 @@ from migration.protocol import Floats, MigrationModel
 from migration.validation.backtest import known_in
 from migration.world.age_residuals import AgeResiduals
 from migration.world.net_history import WithNetHistory
+from migration.world.placed_moves import WithKnownMoves
 from migration.world.yearly import Yearly, at_years_end
 
 from ..flow_data.fits import fingerprint, open_fit
@@ -33,6 +34,7 @@ from .corridors import flow_changes, kept_corridors
 from .given import GivenModels, given_models
 from .plan import Built, MigrationPlan, MigrationRequest
 from .profiles import flow_profiles
+from .recent_stocks import with_recent_stocks
 from .record import ModelRecord
 from .un_past import UnPast, un_past
 
@@ -84,8 +86,11 @@ def plan_bilateral(record: ModelRecord, request: MigrationRequest, ledger: Ledge
         model = flow_model(fit, **migration.options)
         plain = Bilateral(model, schedule, caps, migration.at_risk, profiles=profiles)
         gap = range(first, inputs.years[0], inputs.step)
+        if past and past.net_history:
+            model = with_recent_stocks(model, past, provenance)
         if gap:
-            provenance.notes.append(Notice(_gap_note(name, gap, past), "flows-gap", "start"))
+            note = _gap_note(name, gap, past, placed=isinstance(model, WithKnownMoves))
+            provenance.notes.append(Notice(note, "flows-gap", "start"))
         if past and past.net_history:
             model = WithNetHistory(model, past.net_rates())
         earlier = _earlier_totals(gap, history, inputs, places)
@@ -172,12 +177,13 @@ def _of_fit(fit: xr.Dataset) -> Provenance:
     )
 
 
-def _gap_note(name: str, gap: range, past: UnPast | None) -> str:
+def _gap_note(name: str, gap: range, past: UnPast | None, placed: bool) -> str:
     note = f"The flows end in {gap.start}, so {name} is carried through {gap.start}-{gap.stop} by "
     if not (past and past.net_history and past.end > gap.start):
         return note + "simulation."
     partly = ", whose last years are a projection" if past.end > 2020 else ""
-    return f"{note}simulation, and corrected by the UN's net migration to {past.end}{partly}."
+    facts = "migrant stocks and its net migration" if placed else "net migration"
+    return f"{note}simulation, and corrected by the UN's {facts} to {past.end}{partly}."
 
 
 def _public_flows(places: Sequence[str], inputs: RunInputs, provenance: Provenance) -> xr.Dataset:

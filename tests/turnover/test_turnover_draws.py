@@ -1,6 +1,7 @@
 import pickle
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -272,3 +273,35 @@ def test_a_surplus_that_dwarfs_the_turnover_brings_few_back(diaspora_flows, hist
     fit["turnover_curve"].loc[{"turnover_term": "absorbed"}] = 0.1
     drawn = simulate(flow_model(fit), range(20), people=1e9)[0]
     np.testing.assert_allclose(np.minimum(drawn[:, 0, 1], drawn[:, 1, 0]), 2 * turnover, rtol=0.2)
+
+
+@pytest.mark.parametrize(("thinning", "share"), [(-0.001, 0.9), (-0.05, 0.25)])
+def test_an_outsize_surplus_thins_the_turnover_and_does_not_end_it(
+    history, simulate, thinning, share
+):
+    flow = np.tile([[0, 404_000.0], [4000, 0]], (3, 1, 1))
+    fit = pairs_alone(fit_flows("turnover", history(flow, 1e9))).assign_attrs(changes=10**12)
+    fit["net_curve"] *= 0
+    fit["net_curve"].loc[{"net_term": "recent"}] = 1
+    fit["turnover_curve"] *= 0
+    fit["turnover_curve"].loc[{"turnover_term": "recent"}] = 1
+    fit["turnover_curve"].loc[{"turnover_term": "new surplus"}] = thinning
+    drawn = simulate(flow_model(fit), range(5), people=1e9, limit=1e9)[0]
+    np.testing.assert_allclose(drawn[:, 1, 0], share * 4000, atol=1)
+
+
+@pytest.mark.parametrize("name", ["diaspora", "varied"])
+def test_the_model_goes_on_from_a_revised_draw(request, name):
+    fit = pairs_alone(request.getfixturevalue(name))
+    model, law = flow_model(fit), law_of(fit, True)
+    state, rng = model.start(Streams(1, range(3))), np.random.default_rng(0)
+    (i, j), base, before = law.ends, fit["base_population"].values, memories(state, law)
+    growth = rng.uniform(0.5, 2, (3, len(base)))
+    known = rng.integers(0, 5000, (3, len(base), len(base)), dtype=np.int32)
+    origins = Origins(model.first_period, growth * base, np.full(growth.shape, 1e9))
+    draw = model.draw_revised(state, origins, lambda own: replace(own, flow=known))
+    model.record(state, draw.flow)
+    assert state.added is None  # or some would go back twice
+    for t in range(3):
+        after = equations.remember(law, before[t], growth[t], known[t, [i, j], [j, i]])
+        np.testing.assert_allclose(memories(state, law)[t], after, rtol=1e-5, atol=0.01)

@@ -158,6 +158,23 @@ def draw_flows(
             remember(tiles[k], groups[group[k]], drawn[k], level, law.smoothing, work, memory[k])
 
 
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def remember_flows(
+    law: TiledLaw, scratch: Scratch, growths: Floats, flows: NDArray[np.int32], memories: Records
+) -> None:
+    """Move the memories on a period in which these ``flows`` happened."""
+    drawn, work = scratch.own_drawn[0], scratch.work[0]
+    for t in range(len(flows)):
+        for k in range(len(law.tiles)):
+            tile, group = law.tiles[k], law.groups[law.group[k]]
+            for way in range(2):
+                for lane in range(LANES):
+                    i, j = tile.ends[way, lane], tile.ends[1 - way, lane]
+                    drawn.persons[way, lane] = flows[t, i, j] * (tile.cells[way, lane] > 0)
+                    drawn.growth[way, lane] = growths[t, i]
+            remember(tile, group, drawn, float32(1), law.smoothing, work, memories[t, k])
+
+
 @numba.njit(cache=True, nogil=True)
 def _set_shocks(
     places: NDArray[float32], row: int, lifelong: np.uint64, fresh: np.uint64, lasting: float

@@ -1,5 +1,6 @@
 """Drawing flows from a fit."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from ...recording import FlowChange, change_between
 from ...streams import Streams
 from .._baseline import within_limits
 from .ages import mobility, retirement_tilt
-from .kernel import Scratch, draw_flows, scratch_for
+from .kernel import Scratch, draw_flows, remember_flows, scratch_for
 from .law import FADING, PERSISTENCE, last_memory, law_of, return_rate, tiled_law
 from .net_paths import NetPath, NetPaths
 from .tiles import MEMORY, Records, slots_of, tiled
@@ -67,11 +68,10 @@ class Model:
         return TurnoverState(streams, keys, memory, paths, scratch_for(self._law))
 
     def draw(self, state: TurnoverState, origins: Origins) -> FlowDraw:
-        growth = np.maximum(origins.at_risk / self._base * self._ageing(state, origins), 1e-9)
+        growth = self._growth(state, origins)
         limit = np.floor(np.minimum(origins.limit, np.iinfo(np.int32).max), order="C", dtype=float)
         flow = np.empty((*limit.shape, len(self.locations)), dtype=np.int32)
         capped = np.zeros(limit.shape, dtype=bool)
-        growth = np.ascontiguousarray(growth)
         fading = FADING ** ((origins.year - self.first_period) // self.step)
         nets = None
         if self._nets:
@@ -97,6 +97,16 @@ class Model:
         state.drawn = flow
         return FlowDraw(flow, capped, self._male_share, self._age_tilt(origins))
 
+    def draw_revised(
+        self, state: TurnoverState, origins: Origins, revise: Callable[[FlowDraw], FlowDraw]
+    ) -> FlowDraw:
+        """A draw as ``revise`` corrects it. The model goes on as if it had drawn that itself."""
+        before = state.memory.copy()
+        draw = revise(self.draw(state, origins))
+        remember_flows(self._law, state.scratch, self._growth(state, origins), draw.flow, before)
+        state.memory, state.drawn = before, draw.flow
+        return draw
+
     def record(self, state: TurnoverState, flow: NDArray[np.int32]) -> None:
         self.record_change(state, change_between(state.drawn, flow))
 
@@ -106,6 +116,10 @@ class Model:
         if self._options.returns and change is not None:
             added = change.astype(np.float32)
             state.added = added if state.added is None else state.added + added
+
+    def _growth(self, state: TurnoverState, origins: Origins) -> Floats:
+        growth = origins.at_risk / self._base * self._ageing(state, origins)
+        return np.maximum(growth, 1e-9, order="C")
 
     def _ageing(self, state: TurnoverState, origins: Origins) -> Floats | float:
         """Each origin's mean propensity to move, relative to that when its ages were first seen."""
