@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pydantic
 import xarray as xr
 
@@ -100,7 +101,9 @@ def match_history(
 
 
 def check_base_population(history: xr.Dataset, totals: xr.DataArray, start: int) -> None:
-    """Refuse a run whose ``totals`` by location are in other units than the history's people."""
+    """Refuse a run whose ``totals`` by location are not of the history's people or units."""
+    if sex := history.attrs.get("only_sex"):
+        raise _one_sex(history.attrs["source"], sex)
     past = history["population"].sel(year=start, method="nearest")
     ratio = float((totals / past.where(past > 0)).median())
     if ratio < 1 / OTHER_UNITS or ratio > OTHER_UNITS:
@@ -110,6 +113,13 @@ def check_base_population(history: xr.Dataset, totals: xr.DataArray, start: int)
             f"from in {past['year'].item()}, so one of them is probably in thousands. Set units = "
             f'"thousands" for {small}.'
         )
+
+
+def _one_sex(source: str, sex: str) -> InputError:
+    return InputError(
+        f"{source}: it has one sex only, {sex}, and the population has both. Give the flows of "
+        "both, as {female = ..., male = ...} if they are in two files, or their total."
+    )
 
 
 def table_spec(source: Any) -> TableSpec:
@@ -148,17 +158,21 @@ def _join(moves: Table, people: Table | None, wpp: int | None, all_places: bool)
     flow = moves.values.isel(trajectory=0, missing_dims="ignore", drop=True)
     periods = [int(period) for period in flow["period"].values]
     step = _step(moves, people, periods)
+    if moves.only_sex and (people is None or people.values.sizes.get("sex") == 2):
+        raise _one_sex(moves.source, moves.only_sex)
     if people is None:
         assert wpp
         people = _un_totals(wpp, range(periods[0], max(periods[-1] + step, 2020) + 1, step))
         all_places &= not all(map(to_iso3, flow["origin"].values))
     population = _totals(people)
+    flow, on_periods = _on_periods(flow, step, moves, people)
     known = sorted(map(str, population["location"].values))
     latest = population.sel(year=periods[-1], method="nearest", drop=True)
     match = match_places(list(flow["origin"].values), known, latest)
     if (match.unused and all_places) or len(known) - len(match.lacking) < 2:
         raise InputError(_unmatched(moves.source, match.unused, people.source, match.lacking))
-    notes = [*moves.notes, *people.notes, *(f"{moves.source}: {note}" for note in match.notes)]
+    notes = [*moves.notes, *people.notes]
+    notes += [f"{moves.source}: {note}" for note in (*on_periods, *match.notes)]
     if match.unused:
         notes.append(f"{moves.source}: left out {listing(match.unused)}, which have no population.")
     if match.lacking and people.layout != "WPP":
@@ -173,7 +187,31 @@ def _join(moves: Table, people: Table | None, wpp: int | None, all_places: bool)
         "notes": "\n".join(notes),
         "checksums": json.dumps(merge_checksums(moves.checksums, people.checksums, "population")),
     }
+    if moves.only_sex:
+        attributes["only_sex"] = moves.only_sex
     return xr.Dataset({"flow": flow, "population": population}, attrs=attributes)
+
+
+def _on_periods(
+    flow: xr.DataArray, step: int, moves: Table, people: Table
+) -> tuple[xr.DataArray, list[str]]:
+    """The flows in every period from the first that has a population, and notes on that."""
+    periods, first = flow["period"].values, int(people.values["year"].min())
+    notes = []
+    if periods[-1] < first:
+        raise InputError(
+            f"{moves.source}: its last period starts in {periods[-1]}, before the first year of "
+            f"{people.source}, {first}. Add the populations that the flows came from."
+        )
+    if periods[0] < first:
+        early, periods = periods[periods < first], periods[periods >= first]
+        notes.append(f"left out {listing(early)}, as {people.source} begins in {first}.")
+    every = range(periods[0], periods[-1] + 1, step)
+    if gaps := [period for period in every if period not in periods]:
+        notes.append(f"it has no rows for {listing(gaps)}, so those flows are missing.")
+    if not notes:
+        return flow, notes
+    return flow.reindex(period=every).where(flow["origin"] != flow["destination"], 0.0), notes
 
 
 def _step(moves: Table, people: Table | None, periods: list[int]) -> int:
@@ -185,10 +223,13 @@ def _step(moves: Table, people: Table | None, periods: list[int]) -> int:
             f"{moves.source}: one year does not show how long the period is. Write it like "
             f"{periods[0]}-{periods[0] + 5}, or give the population at its end too."
         )
-    if periods != list(range(periods[0], periods[-1] + 1, step)):
+    # The years 2001, 2006 and 2012 are not those of an annual series with gaps.
+    gaps = np.diff(periods)
+    if (gaps % step).any() or (not moves.spans and 2 * (gaps == step).sum() < len(gaps)):
         raise InputError(
             f"{moves.source}: the periods {', '.join(map(str, periods))} do not follow one another "
-            f"at a step of {step}. Add those that are missing, or keep a run of them with `filter`."
+            f"at a step of {step}. Write each in full, such as {periods[0]}-{periods[0] + step}, "
+            "or keep a run of them with `filter`."
         )
     return step
 
@@ -223,7 +264,11 @@ def _check_against_population(
     leavers = flow.sum("destination").rename(period="year", origin="location")
     observed = (flow.count("destination") > 1).values
     at_start = population.reindex(year=leavers["year"])
-    people.require(at_start.where(observed, 0.0))
+    if (lacking := at_start.where(observed, 0.0).isnull()).any():
+        raise InputError(
+            f"{people.source}: no value for {name_cells(lacking)}, where flows of {moves.source} "
+            "start. Add that population, or keep other years of the flows with `filter`."
+        )
     ratio = leavers / at_start.where(at_start > 0)
     overall = float(leavers.sum()) / max(float(at_start.sum()), 1e-9)
     if overall > 1 or float(ratio.median()) > 1:

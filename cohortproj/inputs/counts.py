@@ -173,7 +173,8 @@ def _rates(events: Floats, exposure: Floats, pool: bool, source: str, ledger: Le
         ledger.note(
             "empty-cells",
             f"{source}: {holes:,} cells are empty or absent. They count as unknown, and take the "
-            "shrunk rate. If they mean none, write 0: the rates are otherwise too high.",
+            'shrunk rate. If they mean none, write 0, or set absent = "zero" for rows that are '
+            "left out: the rates are otherwise too high.",
             file=source,
         )
     usable = given & known.any(axis=1, keepdims=True)

@@ -1,5 +1,6 @@
 """The base population, which settles a run's places, start and step."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 
@@ -172,6 +173,14 @@ def _read(settings: RunSettings, un: Prospects, ledger: Ledger) -> tuple[Table, 
     table, countries = _labelled(settings, un, settings.population.date)
     if table.year_end_in_title and _speaks_of_years_as_written(settings, table):
         table, countries = _labelled(settings, un, YEAR_END)
+    years = table.values.indexes.get("year", [settings.start])
+    if settings.start and settings.start not in years and settings.population.year is None:
+        # The reader sets aside the years that end in another age group than the latest.
+        alone = settings.population.model_copy(update={"year": str(settings.start)})
+        with suppress(InputError):
+            found = _labelled(settings.model_copy(update={"population": alone}), un, alone.date)
+            if settings.start in found[0].values["year"]:
+                table, countries = found
     values = ledger.record("population", table).values
     if "trajectory" in values.dims:
         if values.sizes["trajectory"] > 1:

@@ -199,7 +199,8 @@ class Source:
             weights = years / years.sum(axis=1, keepdims=True)
         used = np.flatnonzero(weights.any(axis=0))
         chosen = self.table.values.isel(period=used, location=[self.columns[p] for p in places])
-        self.table.require(self._needed(chosen))
+        needed = self._needed(chosen)
+        self.table.require(needed.drop_vars("period") if self.timeless else needed)
         values = chosen.values
         means = [
             sum(row[i] * values[:, i] for i in np.flatnonzero(row)) for row in weights[:, used]

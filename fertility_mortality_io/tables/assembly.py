@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ..errors import SHOWN, listing
 from .axes import Labeller, LeftOut
+from .blank_flows import Hole, estimate_blanks
 from .cells import Cells, check_cells
 from .columns import DESCRIPTIVE
 from .hints import ORDERED, Dimension
@@ -51,7 +52,8 @@ def assemble(labeller: Labeller, sum_over: Sequence[str]) -> tuple[xr.Dataset, p
         used &= ~_stayers(cells, axes, used, log)
         if {"origin", "destination"} <= {d for d, axis in axes.items() if axis.along == 0}:
             keep[0] &= axes["origin"].positions != axes["destination"].positions
-    kept = {d: axis for d, axis in axes.items() if d not in sum_over}
+    # Sexes are summed later, as each may have its own file.
+    kept = {d: axis for d, axis in axes.items() if d not in sum_over or d == "sex"}
     check_cells({d: len(axis.coordinates) for d, axis in kept.items()}, log)
     for along in (0, 1):
         flat = _flat(axes, along, len(keep[along]))
@@ -59,8 +61,12 @@ def assemble(labeller: Labeller, sum_over: Sequence[str]) -> tuple[xr.Dataset, p
             flat = flat * (cells.parts.max() + 1) + cells.parts
         _find_duplicates(cells, flat, keep[along], along, quantity.is_count, log)
     _find_bad_values(cells, used, quantity.name != "net_migration", log)
+    if quantity.name == "weight":
+        _find_empty_values(cells, used, log)
     log.raise_problems()
     _account_for_left_out(cells, axes, used, quantity, log)
+    if quantity.name == "flow" and np.isnan(cells.values[used]).any():
+        cells, labeller.holes = _fill_blank_flows(cells, axes, used, sum_over, log)
 
     shape = [len(axis.coordinates) for axis in kept.values()]
     rows, columns = (_flat(kept, along, len(keep[along])) for along in (0, 1))
@@ -100,6 +106,44 @@ def _of_unknown_age(
     shape = [len(axis.coordinates) for axis in others.values()]
     sums = np.bincount(np.add.outer(rows, columns).ravel(), counts.ravel(), math.prod(shape))
     return xr.DataArray(sums.reshape(shape).astype(float), dims=list(others))
+
+
+def _fill_blank_flows(
+    cells: Cells, axes: dict[Dimension, _Axis], used: Flags, sum_over: Sequence[str], log: Log
+) -> tuple[Cells, list[Hole]]:
+    """One empty cell must not make the whole of a sum missing."""
+    at = np.nonzero(used)
+
+    def numbered(summed: bool) -> NDArray[np.intp]:
+        chosen = {d: axis for d, axis in axes.items() if (d in sum_over) == summed}
+        flat = sum(_flat(chosen, along, used.shape[along])[at[along]] for along in (0, 1))
+        if summed and cells.parts is not None:
+            flat = flat * (cells.parts.max() + 1) + cells.parts[at[0]]
+        return pd.factorize(np.asarray(flat))[0]
+
+    if not (kind := numbered(True)).any():
+        return cells, []
+    flow, values = numbered(False), cells.values.copy()
+    values[at] = filled = estimate_blanks(cells.values[at], flow, kind)
+    if len(new := np.flatnonzero(np.isnan(cells.values[at]) & ~np.isnan(filled))):
+        where = listing((cells.cell(at[0][n], at[1][n]) for n in new[:2]), total=len(new))
+        log.note(
+            f"estimated the empty cells ({where}) from the rest of their flows: "
+            f"{filled[new].sum() / np.nansum(filled):.1%} of all movers. To give them a number "
+            "instead, use labels.value."
+        )
+    left = np.flatnonzero(np.isnan(filled) & (np.bincount(flow, np.nan_to_num(filled)) > 0)[flow])
+    holes: dict[tuple[str, str], Hole] = {}
+    for n in left[np.unique(flow[left], return_index=True)[1]]:
+        cell = int(at[0][n]), int(at[1][n])
+        ends = axes["origin"], axes["destination"]
+        origin, destination = (end.coordinates[end.positions[cell[end.along]]] for end in ends)
+        hole = Hole(origin, destination, cells.cell(*cell), cells.written(*cell))
+        holes.setdefault((origin, destination), hole)
+    if holes:
+        corridors = listing(map(" to ".join, holes))
+        log.note(f"in some periods so much is empty of {corridors} that the flow is missing.")
+    return replace(cells, values=values), list(holes.values())
 
 
 def _axes(labeller: Labeller) -> dict[Dimension, _Axis]:
@@ -235,6 +279,15 @@ def _find_bad_values(cells: Cells, used: Flags, must_be_positive: bool, log: Log
         if len(negative) > max(used.sum() / 2, 1):
             remedy = "Give the figures themselves, without a sign and not as logarithms."
         log.problem(f"negative: {cases(negative)}. {remedy}")
+
+
+def _find_empty_values(cells: Cells, used: Flags, log: Log) -> None:
+    empty = np.setdiff1d(np.flatnonzero(used & np.isnan(cells.values)), cells.unreadable)
+    if len(empty):
+        places = [cells.cell(*divmod(int(at), used.shape[1])) for at in empty[:SHOWN]]
+        log.problem(
+            f"no value in {listing(places, total=len(empty), between='; ')}. Give one, or 0."
+        )
 
 
 def _account_for_left_out(

@@ -1,8 +1,9 @@
 """From labels as written to coordinates in the project's conventions."""
 
+import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from itertools import pairwise
 from typing import Any
@@ -11,8 +12,10 @@ import numpy as np
 
 from ..errors import SHOWN, listing
 from . import labels as spelling
+from .blank_flows import Hole
 from .cells import Cells
 from .hints import Dimension, Hints
+from .incomplete import lists_only_events
 from .labels import OPEN, Age, is_total, is_unknown, parse_age, parse_sex, parse_time, spacing
 from .places import is_aggregate, to_iso3
 from .quantities import Quantity, squeeze
@@ -52,6 +55,8 @@ class Labeller:
     date: str | None = None
     year_end_in_title: bool = False
     spans: bool = False
+    age_width: int | None = None  # of the groups, if those that have no row can be told from it
+    holes: list[Hole] = field(default_factory=list)
 
     def coordinates(self, dimension: Dimension) -> list[Any]:
         renamed = self.hints.labels_of(dimension)
@@ -63,6 +68,10 @@ class Labeller:
             labels = [re.sub(r"^([A-Z0-9_-]+):.+", r"\1", label) for label in labels]
         if dimension == "year":
             return self._years(labels)
+        if dimension in ("age", "sex") and self.quantity.name == "weight":
+            # Each series may have age groups of its own, and a rate may serve both sexes.
+            parse = parse_sex if dimension == "sex" else _age_range
+            return self._parse(dimension, labels, parse)
         if dimension == "age":
             return self._ages(labels)
         if dimension == "sex":
@@ -214,7 +223,9 @@ class Labeller:
         written = {age: x for age, x in zip(parsed, labels, strict=True) if isinstance(age, Age)}
         if not written:
             return parsed
-        groups = _bounds(list(written), self.as_counted)
+        is_sparse = self.hints.absent == "zero" and not self.quantity.is_dated
+        is_sparse |= lists_only_events(self.cells.values, self.quantity)
+        groups = _bounds(list(written), self.as_counted, is_sparse)
         finest = self._without_subtotals(groups, written)
         self._check_open_groups(parsed, written)
         if len(self.log.problems) == before:
@@ -270,15 +281,37 @@ class Labeller:
         cause = f" A spreadsheet seems to have made dates of {listing(dates)}." if dates else ""
         # A workbook with a sheet for each age may be a selection, and is refused only by a run.
         is_whole = "age" not in self.hints.sum and self.cells.layout.name != "Eurostat workbook"
-        if ordered[0][0] > 0 and self.quantity.name in FROM_BIRTH and is_whole:
+        widths = {last - first + 1 for first, last in ordered if 5 <= last < OPEN}
+        if len(widths) == 1 and self.quantity.is_count:
+            width = widths.pop()
+            regular = all(
+                (ordered[-1][0] - first) % width == 0 for first, _ in ordered if first > 1
+            )
+            self.age_width = width if regular else None
+        filled = self.age_width and self.hints.absent == "zero"
+        advice, offer = None, ""
+        if self.age_width and lists_only_events(self.cells.values, self.quantity):
+            advice, offer = (
+                {"absent": "zero"},
+                ' If rows of zero are left out, set absent = "zero".',
+            )
+        from_birth = self.quantity.name in FROM_BIRTH and is_whole
+        if ordered[0][0] > 0 and from_birth and (self.quantity.is_dated or not filled):
             start = f"the young ages are missing: it starts at {label[ordered[0]]!r}"
-            self.log.problem(f"{start}. Give every age from 0.{cause}")
+            self.log.problem(f"{start}. Give every age from 0.{cause}{offer}", advice)
         for young, old in pairwise(ordered):
             if young[1] >= old[0]:
                 self.log.problem(f"the ages {label[young]!r} and {label[old]!r} overlap.{cause}")
-            elif young[1] + 1 < old[0] and not self.quantity.is_bilateral:
+            elif young[1] + 1 < old[0] and not (self.quantity.is_bilateral or filled):
                 gap = f"the ages between {label[young]!r} and {label[old]!r} are missing"
-                self.log.problem(f"{gap}. Add them, with 0 if there is nobody.{cause}")
+                self.log.problem(
+                    f"{gap}. Add them, with 0 if there is nobody.{cause}{offer}", advice
+                )
+
+
+def _age_range(label: str) -> str | None:
+    age = parse_age(label) or spelling.age_behind_date(label)
+    return age and "-".join(str(bound) for bound in age if bound is not None)
 
 
 def _cover(spans: set[tuple[int, int]], whole: set[tuple[int, int]]) -> list[tuple[int, int]]:
@@ -290,8 +323,8 @@ def _cover(spans: set[tuple[int, int]], whole: set[tuple[int, int]]) -> list[tup
     return chains.get(max(last for _, last in whole) + 1, [])
 
 
-def _bounds(ages: list[Age], may_be_uneven: bool) -> dict[Age, tuple[int, int]]:
-    """The first and last age of each group."""
+def _bounds(ages: list[Age], may_be_uneven: bool, is_sparse: bool) -> dict[Age, tuple[int, int]]:
+    """The first and last age of each group. A sparse table may lack any of them."""
     ranges = [age for age in ages if age.last is not None and age.first < age.last < OPEN]
     bare = sorted(age.first for age in ages if age.last is None)
     # In 0-5, 5-10 ... each group stops short of its second number.
@@ -303,6 +336,8 @@ def _bounds(ages: list[Age], may_be_uneven: bool) -> dict[Age, tuple[int, int]]:
     gaps = np.diff(points)
     width = int(np.bincount(gaps).argmax()) if len(gaps) and len(bare) > len(ranges) else 1
     abridged = points[:3] == [0, 1, 5] and 1 not in gaps[1:]
+    if is_sparse and width > 1:
+        width = math.gcd(*gaps)
     uneven = may_be_uneven and not ranges and all(age % 5 == 0 or age == 1 for age in points)
     bounds = {}
     for age in ages:

@@ -1,7 +1,7 @@
 """Join the tables that were read from several files or sheets."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import Notice, as_notice, listing
+from .blank_flows import Hole
 from .cells import check_cells
 from .hints import ORDERED
 from .labels import spacing
@@ -28,6 +29,7 @@ class Part:
     table: Table
     listed: xr.DataArray
     declared: bool  # whether anything stated the units
+    holes: list[Hole] = field(default_factory=list)
 
 
 def join(parts: list[Part], log: Log) -> Part:
@@ -73,7 +75,8 @@ def join(parts: list[Part], log: Log) -> Part:
         checksums=_all_checksums(tables),
         by_age=_joined_rows([table.by_age for table in tables if table.by_age is not None]),
     )
-    return Part(table, listed, all(part.declared for part in parts))
+    holes = [hole for part in parts for hole in part.holes]
+    return Part(table, listed, all(part.declared for part in parts), holes)
 
 
 def _joined_unknown(tables: list[Table], axes: dict[str, list[Any]]) -> xr.DataArray | None:

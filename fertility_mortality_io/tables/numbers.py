@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 _MISSING = (
     r"(?i)^(|[-.:…x_\x{2013}\x{2014}]+|#?n/?a|n\.a\.?|nan|null|none|<na>|\\n|missing"
-    r"|: ?[a-z]+|\(x\))$"
+    r"|: ?[a-z]*([@|][a-z]+)?|\(x\))$"
 )
 _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 # What a number looks like, by its decimal mark. Indian grouping is in twos above the thousands.
@@ -18,6 +18,7 @@ _FORMS = {
 _TIDYING = [
     (r'^[\'=]"?|"$', ""),  # a spreadsheet's marks for text
     (r"^[\x{2212}\x{2013}]", "-"),
+    (r"(\d) ?[a-z]{0,4}[@|][A-Z]$", r"\1"),  # Eurostat's status of confidentiality
     (r"( [bcdefimnprsuz]{1,4}| ?\([a-z]{1,4}\)| ?[*\p{Lm}]+)$", ""),  # flags, as for provisional
     (r"[\s\x{a0}\x{202f}\x{2009}'\x{2019}](\d{3})", r"\1"),
     (r"^\(([\d.,]+)\)$|^([\d.,]*\d)-$", r"-\1\2"),  # as accountants write negatives

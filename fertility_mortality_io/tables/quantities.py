@@ -60,6 +60,8 @@ class Quantity:
             names += " migrants migration moves movers"
         if self.name in _MAY_BE_RATES or self.units == "rate":
             names += " rate rates"
+        if self.name == "weight":
+            names += " rate rates percent percentage share proportion"
         if self.name == "tfr":
             names += " fertility fertilityrate"
         return frozenset(names.split())
@@ -100,6 +102,8 @@ _HEADINGS = {
     "netrate migrate migrationrate",
     "immigration": "immigration immigrants inmigration inflow arrivals in immigrationrate",
     "emigration": "emigration emigrants outmigration outflow departures out emigrationrate",
+    "weight": "weight weights participationrate labourforceparticipationrate activityrate "
+    "laborforceparticipationrate lfpr employmentrate enrolmentrate enrollmentrate headshiprate",
     "flow": "flow flows migrantcount",
     "stock": "stock stocks migrantstock migrants population pop",
 }
@@ -112,6 +116,7 @@ _SHAPES = {
     "death_probability": ("probability", _FULL),
     "e0": ("years", _FULL),
     "sex_ratio": ("ratio", _TOTALS),
+    "weight": ("weight", _FULL),
     "flow": ("persons", _PAIRS),
     "stock": ("persons", _PAIRS),  # by birthplace (the origin) and residence (the destination)
 }

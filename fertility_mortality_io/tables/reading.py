@@ -18,14 +18,17 @@ from .absent import settle_absent
 from .arrays import from_array
 from .assembly import assemble
 from .axes import Labeller
+from .blank_flows import refuse_lost_corridors, without_one_sided_periods
 from .cells import Cells, Key, from_sheet
 from .files import open_file
 from .grid import Grid, from_frame, stack
 from .header import find_header
 from .hints import DIMENSIONS, Dimension, Hints
+from .incomplete import doubt_last_period, of_mothers, with_absent_ages
 from .joining import Part, join
 from .labels import parse_sex, sex_named
 from .nesting import without_sums
+from .open_ages import in_years_used
 from .places import to_iso3
 from .quantities import Request, quantity_named, squeeze
 from .table import Log, Table, View
@@ -60,7 +63,8 @@ def read_table(
         may be a mapping of ``file`` and hints of its own.
     quantity : str
         One of population, fertility_rate, fertility_share, tfr, mortality_rate, death_probability,
-        e0, sex_ratio, births, deaths, net_migration, immigration, emigration, flow and stock.
+        e0, sex_ratio, births, deaths, net_migration, immigration, emigration, flow, stock and
+        weight, whose ages stay ranges such as "15-24" and whose sex may be "total".
     hints : Hints or mapping, optional
         What the reader cannot tell from the table itself.
     countries : bool
@@ -101,6 +105,7 @@ def read_table(
     request = Request(kind, hints, countries, step, sum_over, as_counted)
     parts = _read_all(source, request)
     log = Log(", ".join(dict.fromkeys(part.table.source for part in parts)))
+    log.view = parts[0].table.view
     whole = join(parts, log)
     table = whole.table
     values = table.values
@@ -110,13 +115,19 @@ def read_table(
             listed = listed | listed.any("sex")
         values = settle_absent(values, listed, request.hints.absent, log)
         values = values.where(whole.listed | ~listed, 0.0)
+        if "sex" in sum_over and values.sizes.get("sex") == 2 and hints.absent != "zero":
+            values = without_one_sided_periods(values, whole.listed, log)
     elif request.hints.absent == "zero":
         values = values.where(whole.listed, 0.0)
         log.note(f"took the {int((~whole.listed).sum()):,} cells that have no row as zero.")
     if "sex" in sum_over and "sex" in values.dims:  # last, as each may have its own file
         if values.sizes["sex"] == 1:
-            log.note(f"it holds the {values['sex'].item()} sex only.")
+            table = replace(table, only_sex=values["sex"].item())
+            log.note(f"it holds the {table.only_sex} sex only.")
         values = values.sum("sex", skipna=False)
+    refuse_lost_corridors(values, whole.holes, log)
+    if table.units == "persons":
+        doubt_last_period(values, kind, log)
     values = check_values(values, table.units, whole.declared, kind, log)
     if kind.name == "population":
         values = without_sums(values, table.names, log)
@@ -284,11 +295,13 @@ def _to_part(cells: Cells, request: Request, log: Log) -> Part:
     if hints.year and "year" in cells.keys:
         hints = hints.model_copy(update={"filter": hints.filter | {"year": [hints.year]}})
     cells = _with_stated_labels(cells, request, log)
+    cells, hints = in_years_used(cells, quantity, hints, log)
     labeller = Labeller(
         cells, quantity, hints, request.countries, request.step, log, request.as_counted
     )
-    data, rows = assemble(labeller, [d for d in request.sum_over if d != "sex"])
-    data = _fit_dimensions(data, request, log)
+    data, rows = assemble(labeller, request.sum_over)
+    data = with_absent_ages(data, labeller.age_width, request, log)
+    data = _fit_dimensions(of_mothers(data, request, log), request, log)
     if rows is not None and hints.sex:
         rows = rows[rows["sex"] == hints.sex] if "sex" in rows else rows.assign(sex=hints.sex)
     if labeller.open_ended is False and quantity.name == "population":
@@ -325,7 +338,7 @@ def _to_part(cells: Cells, request: Request, log: Log) -> Part:
         if "unknown_age" in data
         else None,
     )
-    return Part(table, data["listed"], units is not None)
+    return Part(table, data["listed"], units is not None, labeller.holes)
 
 
 def _fit_dimensions(data: xr.Dataset, request: Request, log: Log) -> xr.Dataset:

@@ -21,8 +21,8 @@ class Table:
         sex and age that the table has. Missing values are NaN.
     units : str
         One of ``persons``, ``rate`` (per person-year), ``share``, ``children``, ``years``,
-        ``ratio``, ``probability`` and ``bayesmig`` (net migrants in a period over its final
-        population without them).
+        ``ratio``, ``probability``, ``weight`` and ``bayesmig`` (net migrants in a period over its
+        final population without them).
     source : str
         The name of the file or object, as messages give it.
     layout : str
@@ -57,6 +57,8 @@ class Table:
     unknown_age : xarray.DataArray or None
         Of a population by age, those whose age is not known, by its other dimensions. They are not
         in ``values``.
+    only_sex : str or None
+        Of figures that were to be summed over the sexes, the one sex that the table has.
     """
 
     values: xr.DataArray
@@ -77,6 +79,7 @@ class Table:
     view: "View" = field(default_factory=lambda: View(), repr=False, compare=False)
     scale: str | None = None
     unknown_age: xr.DataArray | None = None
+    only_sex: str | None = None
 
     @property
     def description(self) -> str:
@@ -107,7 +110,8 @@ class Table:
             cells = name_cells(missing)
             text = (
                 f"{self.source}: no value for {cells}. Missing is not taken as zero: fill in the "
-                "cell or add the row."
+                'cell or add the row. If it means none, set absent = "zero" for rows that are left '
+                'out, or labels.value, such as {"NA" = "0"}, for marks.'
             )
             raise InputError(Notice(text, "missing-value", file=self.source, place=cells))
         return values

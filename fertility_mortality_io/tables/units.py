@@ -23,6 +23,7 @@ _ALLOWED = {
     "tfr": ("per 1000",),
     "sex_ratio": ("percent", "per 1000"),
     "e0": (),
+    "weight": (*_RATES, "share"),
 }
 # Published shares are rounded, and their sums with them.
 _SHARE_TOLERANCE = 0.02
@@ -73,6 +74,8 @@ def check_values(
         refuse(values > 1, f"A probability is at most 1. {per_1000}")
     elif quantity.name == "fertility_share":
         return _shares(values, declared, log)
+    elif quantity.name == "weight":
+        return values if declared else _weights(values, log)
     elif quantity.name == "tfr":
         hint = ' If per 1000 women, set units = "per 1000".' if values.max() > 500 else ""
         refuse((values > 15) | (0 < values.max() < 0.2), f"It is children per woman.{hint}")
@@ -131,6 +134,23 @@ def _shares(values: xr.DataArray, declared: bool, log: Log) -> xr.DataArray:
     if (wrong := abs(sums - 1) > _SHARE_TOLERANCE).any():
         cause = f"the shares make {sums.values[wrong.values][0]:.3g} at {name_cells(wrong)}"
         log.problem(f"{cause}. They must sum to 1 or to 100 over the ages.")
+    return values
+
+
+def _weights(values: xr.DataArray, log: Log) -> xr.DataArray:
+    """Most weights are shares of the people, but some are visits or costs per person."""
+    most = float(values.max())
+    if 10 < most <= 150:  # gross enrolment can pass 100%
+        log.note(
+            f"the rates go up to {most:g}, so they are taken as percentages. If they are per "
+            'person, set units = "rate".'
+        )
+        return values / 100
+    if most > 1.5:
+        log.note(
+            f"the rates go up to {most:g}, and are taken as per person. If they are percentages "
+            'or per 1000, set units = "percent" or "per 1000".'
+        )
     return values
 
 

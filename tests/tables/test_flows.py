@@ -95,9 +95,10 @@ def test_a_history_sums_ages_and_sexes_and_takes_its_step_from_the_years():
     [
         (flows("A B 2010 5000", "B A 2010 4000"), people(A=90, B=80), "thousands"),
         (flows("A B 2010 5", "X A 2010 4"), people(A=90, B=80, Y=9), r"flow: X\. .*population: Y"),
-        (flows("A B 2005 5", "A B 2010 4"), people(A=90, B=80), "location A, year 2005"),
+        (flows("A B 2010 5", "A B 2015 4"), people([2010], A=9, B=8), "location A, year 2015"),
+        (flows("A B 2000 5", "A B 2005 4"), people(A=90, B=80), "before the first year"),
         (flows("A B 2010 5"), people([2010], A=90, B=80), "how long the period is"),
-        (flows("A B 2000 5", "A B 2005 5", "A B 2015 5"), people(A=9, B=8), "follow one another"),
+        (flows("A B 2000 5", "A B 2005 5", "A B 2011 5"), people(A=9, B=8), "follow one another"),
         (flows("A B 2010 -5"), people(A=-9, B=8), "2 problems"),
     ],
 )
