@@ -87,6 +87,11 @@ class TableSpec(Section, Hints):
         _each(self.file, found.append)
         return [one for one in found if isinstance(one, str)]
 
+    @property
+    def is_by_cohort(self) -> bool:
+        """Whether it, or any of its files, has the hint ``ages = "reached"``."""
+        return self.ages is not None or _has_hint(self.file, "ages")
+
     def with_each(self, change: Callable[[Any], object]) -> Any:
         """``file``, with ``change(one)`` in place of each path and each object."""
         return _each(self.file, change)
@@ -102,11 +107,13 @@ class TableSpec(Section, Hints):
         further: Sequence[str] = (),
         as_counted: bool = False,
         dated: bool = False,
+        by_cohort: bool = False,
         **default_hints: Any,
     ) -> Table:
         """See ``read_table``. The user's hints take precedence over ``default_hints``.
 
-        With ``dated``, a table without years is refused.
+        With ``dated``, a table without years is refused. One by the age reached is refused
+        unless the caller can take it, and says so with ``by_cohort``.
         """
         given = {key: getattr(self, key) for key in Hints.model_fields}
         hints = {key: value for key, value in given.items() if value not in (None, "", {}, [])}
@@ -123,6 +130,11 @@ class TableSpec(Section, Hints):
         )
         if dated and not {"year", "period"} & set(table.values.dims):
             raise _without_years(table)
+        if table.ages_reached and not by_cohort:
+            raise InputError(
+                f'{table.source}: ages = "reached" cannot be used here. Give this table by age in '
+                "completed years."
+            )
         ages = table.values.indexes.get("age", [0])
         if quantity in FROM_BIRTH and ages[0] > 0:
             raise InputError(
@@ -194,6 +206,12 @@ def _each(file: Any, change: Callable[[Any], object]) -> Any:
     if isinstance(file, list):
         return [_each(one, change) for one in file]
     return None if file is None else change(file)
+
+
+def _has_hint(file: Any, hint: str) -> bool:
+    if isinstance(file, dict):
+        return hint in file or any(_has_hint(one, hint) for one in file.values())
+    return isinstance(file, list) and any(_has_hint(one, hint) for one in file)
 
 
 def _fetched(one: Any) -> Any:

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
+from ..errors import InputError
 from .columns import ColumnRoles
 from .header import Sheet
 from .quantities import Request, fold, other_key
@@ -13,10 +14,25 @@ from .table import Log
 _RATES = ("fertility_rate", "mortality_rate", "death_probability")
 _COHORT = r"\bcohort\b(?!.component)|kohorten|completed fertility"
 _AGE_REACHED = r"age reached|reached (during|in) the year|\bardy\b|^reach$|age atteint"
+_AGE_COMPLETED = r"completed (years|age)|last birthday|\bacy\b|^complet$|age revolu"
+_BY_COHORT = (
+    *_RATES,
+    *("fertility_share", "births", "deaths", "net_migration", "immigration", "emigration"),
+)
 _OTHER_MEASURE = {
     "mortality_rate": (r"probabilit\w+|\w*wahrscheinlichkeit|\bn? ?q ?\(?x\b", other_key("qx")),
     "death_probability": (r"death rates?|\bn? ?m ?\(?x\b", other_key("mx")),
 }
+
+
+def check_age_hint(job: Request) -> None:
+    """Only events have two kinds of age."""
+    if job.hints.ages and job.quantity.name not in _BY_COHORT:
+        flows = ' For flows, set flow_ages = "end" under [migration].'
+        raise InputError(
+            f'ages = "reached" is for births, deaths, migrants and their rates, not for '
+            f"{job.quantity.words}. Remove it.{flows * (job.quantity.name == 'flow')}"
+        )
 
 
 def check_claims(
@@ -34,11 +50,24 @@ def check_claims(
         if found := re.search(pattern, said, re.MULTILINE):
             raise log.error(f"it says {found[0]!r}, but {quantity.words} is needed here. {remedy}")
 
-    if "age" in quantity.dimensions:
-        refuse(_AGE_REACHED, "Such ages are half a year too high. Use age in completed years.")
+    if job.hints.ages:
+        if not re.search(_AGE_REACHED, said, re.MULTILINE):
+            refuse(_AGE_COMPLETED, 'Remove ages = "reached", which is for tables by cohort.')
+        # Such a table may well speak of cohorts, so long as its years are calendar years.
+        years = fold(sheet.headings[plan.keys["year"]]) if "year" in plan.keys else ""
+        said = said if re.search(_COHORT, years) else re.sub(_COHORT, "", said)
+    elif "age" in quantity.dimensions and (found := re.search(_AGE_REACHED, said, re.MULTILINE)):
+        raise log.error(
+            f"it says {found[0]!r}, and such ages are half a year higher than those in completed "
+            'years. Set ages = "reached" to have it read as a table by cohort.',
+            {"ages": "reached"},
+        )
     # The title of a series may speak of both kinds, and that of a life table of all its columns.
     if not re.search(r"\bperiod (and|or|&) |\(period", said):
-        refuse(_COHORT, "Its years are then years of birth. Use figures by period.")
+        remedy = "Its years are then years of birth. Use figures by period."
+        if quantity.name in _BY_COHORT and not job.hints.ages:
+            remedy += ' If it is by calendar year and the age reached in it, set ages = "reached".'
+        refuse(_COHORT, remedy)
     if quantity.name not in _RATES or quantity.is_named(heading):
         return
     if quantity.name in _OTHER_MEASURE:

@@ -35,7 +35,7 @@ class Hints(pydantic.BaseModel):
         What its columns, headings and labels stand for.
     filter, sum
         Which rows to keep, and which to add up.
-    location, sex, year, units, year_marks, absent
+    location, sex, year, units, year_marks, ages, absent
         What the table does not say about itself. Each field has a ``description``.
     """
 
@@ -57,6 +57,7 @@ class Hints(pydantic.BaseModel):
     year: str | None = _hint("The year or period that the table is read for.")
     units: Units | None = _hint("The units of the values.")
     year_marks: Literal["start", "middle", "end"] | None = _hint("Where a year is in its period.")
+    ages: Literal["reached"] | None = _hint("For a table by the age reached in the year.")
     absent: Literal["zero", "missing"] | None = _hint("What a cell that has no row counts as.")
 
     @pydantic.field_validator("columns", "labels", "wide", "blocks", "header", "sum", mode="before")

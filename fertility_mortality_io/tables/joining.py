@@ -20,6 +20,7 @@ from .table import Log, Table, name_cells
 _ALIKE: dict[str, Callable[[Table], list[Any]]] = {
     "dimensions": lambda table: sorted(map(str, table.values.dims)),
     "units": lambda table: [table.units],
+    "the hint `ages`": lambda table: ["reached"] * table.ages_reached,
     "ages": lambda table: list(table.values.indexes.get("age", [])),
 }
 

@@ -20,6 +20,7 @@ from .assembly import assemble
 from .axes import Labeller
 from .blank_flows import refuse_lost_corridors, without_one_sided_periods
 from .cells import Cells, Key, from_sheet
+from .claims import check_age_hint
 from .files import open_file
 from .grid import Grid, from_frame, stack
 from .header import find_header
@@ -194,6 +195,7 @@ def _read_one(source: object, request: Request) -> list[Part]:
     if odd := sorted(hints.dimensions_named() - {*DIMENSIONS, *quantity.further}):
         known = ", ".join([*DIMENSIONS, *quantity.further])
         raise InputError(f"Bad hint: {listing(map(repr, odd))} is no dimension. Use {known}.")
+    check_age_hint(request)
     if hints.sum and not quantity.is_count:
         raise InputError(f"`sum` adds up counts, which {quantity.words} is not. Use `filter`.")
     content: dict[str, Grid] | xr.Dataset | xr.DataArray
@@ -334,6 +336,7 @@ def _to_part(cells: Cells, request: Request, log: Log) -> Part:
         by_age=rows,
         view=log.view,
         scale=units if units in SCALES else None,
+        ages_reached=hints.ages == "reached" and "age" in values.dims,
         unknown_age=data["unknown_age"] * SCALES.get(units or "", 1)
         if "unknown_age" in data
         else None,

@@ -54,6 +54,8 @@ class Table:
         The top of the file and how it was read, for messages.
     scale : str or None
         The unit that the figures were converted from, such as ``thousands``, if they were.
+    ages_reached : bool
+        Whether the table is by cohort: its ages are those reached by the end of the period.
     unknown_age : xarray.DataArray or None
         Of a population by age, those whose age is not known, by its other dimensions. They are not
         in ``values``.
@@ -78,6 +80,7 @@ class Table:
     by_age: pd.DataFrame | None = None
     view: "View" = field(default_factory=lambda: View(), repr=False, compare=False)
     scale: str | None = None
+    ages_reached: bool = False
     unknown_age: xr.DataArray | None = None
     only_sex: str | None = None
 

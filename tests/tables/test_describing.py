@@ -147,7 +147,9 @@ def test_the_day_of_a_population(read, title, label, year, day):
     [
         ("Males\n\nage,n\n0,1\n1+,2", "population", {"sex": "female"}, "it is for males"),
         ("Cohort fertility\n\nyear,value\n1960,1.9", "tfr", {}, "'cohort'"),
-        ("agedef,age,rate\nREACH,20,0.1\nREACH,21,0.1", "fertility_rate", {}, "completed years"),
+        ("agedef,age,rate\nREACH,20,0.1\nREACH,21,0.1", "fertility_rate", {}, 'ages = "reached"'),
+        ("agedef,age,rate\nCOMPLET,20,0.1", "fertility_rate", {"ages": "reached"}, "Remove ages"),
+        ("age,sex,n\n0,f,5\n1+,f,5", "population", {"ages": "reached"}, "not for population"),
         ("Probability of dying\n\nage,value\n0,0.1", "mortality_rate", {}, "`probabilities`"),
         ("age,mx\n0,0.1", "death_probability", {"columns": {"value": "mx"}}, "`rates`"),
         ("age,value\n20,31\n25,80\n30,95", "fertility_rate", {}, "`births`"),
