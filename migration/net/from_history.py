@@ -4,7 +4,7 @@ A place's annual rate is the rate of all places together plus its own difference
 
     rate[t, place] = shared[t] + own[t, place]
 
-Both follow ``process``, and the places' own parts pool their shape and their scales. Immigration
+Both follow ``pooled``, where the places' own parts share their shape and their scales. Immigration
 and emigration are each modelled so, in logarithms. Ages and sexes are those of the recent past,
 from which they ``drift``.
 """
@@ -16,10 +16,11 @@ import numpy as np
 
 from ..protocol import Extra, Floats, Frame, MigrationModel, Moves
 from ..spreading import spread
-from . import process
+from . import pooled
 from .ages import change_net, totals, with_sexes
 from .drift import Drift, drifted, fit_drift
-from .process import Past, ProcessPosterior, Years
+from .pooled import ProcessPosterior
+from .process import Past, Years
 
 # The typical scale before the data are seen: of a net rate, and of the logarithm of a gross one.
 _TYPICAL_NET, _TYPICAL_LOG = 0.002, 0.15
@@ -76,10 +77,10 @@ def fit_series(counts: Past, people: Floats, years: Years, *, logarithmic: bool)
     future, own = years[years > counts.years[-1]], None
     if rates.shape[1] > 1:
         differences = replace(counts, rates=rates - shared)
-        own = process.fit(differences, people[-1], future, typical, _DOUBT_OWN)
+        own = pooled.fit(differences, people[-1], future, typical, _DOUBT_OWN)
     return RateForecast(
         np.repeat(observed, counts.step, axis=0)[np.isin(counts.years, years)],
-        process.fit(replace(counts, rates=shared), np.ones(1), future, typical, _DOUBT_SHARED),
+        pooled.fit(replace(counts, rates=shared), np.ones(1), future, typical, _DOUBT_SHARED),
         own,
         logarithmic,
         np.maximum(_MOST_TIMES * np.abs(observed).max(axis=0), _MOST_FLOOR),
@@ -95,9 +96,9 @@ def age_patterns(movers: Floats, people: Floats, step: int) -> Floats:
     recent = slice(-max(_RECENT_YEARS // step, 2), None)
     movers, people = movers[recent], people[recent]
     rates = _ratio(movers, people.mean(axis=0))
-    pooled = _ratio(movers.sum(axis=(0, 1)), people.sum(axis=(0, 1)))
-    level = _ratio(totals(movers).sum(axis=0), totals(people * pooled).sum(axis=0))
-    expected = level[:, None, None] * pooled
+    common = _ratio(movers.sum(axis=(0, 1)), people.sum(axis=(0, 1)))
+    level = _ratio(totals(movers).sum(axis=0), totals(people * common).sum(axis=0))
+    expected = level[:, None, None] * common
     noise = rates.var(axis=0, ddof=1) / len(rates)
     signal = np.maximum(((rates.mean(axis=0) - expected) ** 2 - noise).mean(axis=0), 0)
     # One place alone has nothing to be shrunk toward.

@@ -19,9 +19,9 @@ from ..protocol import Floats, Frame, MigrationModel, Moves
 from ..streams import Streams
 from .ages import change_net, with_sexes
 from .balance import balance
-from .process import Past, Shape, Years
+from .process import Past, Years, annual, lasting
 
-_SHAPE = Shape(level=0.5, swing=0.4, noise=0.1, memory=0.6)
+_PROCESS = annual(level=0.5, swing=0.4, noise=0.1, memory=0.6)
 _HALF_LIFE = 15  # years, of the weight of the past
 # A scale is a weighted geometric mean of the place's own and of the one typical of its size.
 _OWN_WEIGHT, _LEAST_OWN = 0.4, 1e-4
@@ -34,7 +34,7 @@ def error_scales(past: Past, sizes: Floats) -> Floats:
     """Each place's scale, from its past net rates and its population."""
     weights = 0.5 ** ((past.periods[-1] - past.periods) / _HALF_LIFE)
     weights /= weights.sum()
-    covariance = past.averaged(past.averaged(_SHAPE.covariance(past.years)).T)
+    covariance = past.covariance(_PROCESS)
     at_scale_one = weights @ covariance.diagonal() - weights @ covariance @ weights
     mean = np.average(past.rates, axis=0, weights=weights)
     own = np.sqrt(np.average((past.rates - mean) ** 2, axis=0, weights=weights) / at_scale_one)
@@ -44,26 +44,24 @@ def error_scales(past: Past, sizes: Floats) -> Floats:
 
 def sample_errors(streams: Streams, places: Sequence[str], years: int) -> Floats:
     """At a scale of one, by trajectory, place and year. Each place has a stream of its own."""
-    factor = np.linalg.cholesky(_SHAPE.covariance(np.arange(years)))
     names = np.array([zlib.crc32(place.encode()) for place in places], np.int64)
-    return _errors(trajectory_keys(streams, "net migration"), names, factor.T.copy())
+    tails, *shocks = _normals(trajectory_keys(streams, "net migration"), names, 1 + years)
+    state, errors = np.sqrt(_PROCESS.initial) * shocks[0][..., :-1], []
+    for year, shock in enumerate(shocks):
+        state = _PROCESS.advance(state, 1.0, shock[..., :-1]) if year else state
+        errors.append(lasting(state) + np.sqrt(_PROCESS.noise) * shock[..., -1])
+    times = np.minimum(np.sqrt(_DF / (tails[..., :_DF] ** 2).sum(axis=-1)), _MOST_TIMES)
+    return times[..., None] * np.stack(errors, axis=-1)
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
-def _errors(keys: NDArray[np.uint64], names: NDArray[np.int64], effects: Floats) -> Floats:
-    """``effects`` are those of each year's shock on every year."""
-    errors = np.zeros((len(keys), len(names), len(effects)))
-    for t in range(len(keys)):
-        for place in range(len(names)):
-            key, chi_square = random_bits(keys[t], names[place]), 0.0
-            for k in range(_DF):
-                chi_square += normal(random_bits(key, k), 0) ** 2
-            times = min(np.sqrt(_DF / chi_square), _MOST_TIMES)
-            for year in range(len(effects)):
-                shock = times * normal(random_bits(key, _DF + year), 0)
-                for later in range(len(effects)):
-                    errors[t, place, later] += shock * effects[year, later]
-    return errors
+def _normals(keys: NDArray[np.uint64], names: NDArray[np.int64], count: int) -> Floats:
+    """So many sets of four, by set, trajectory and place."""
+    normals = np.empty((count, len(keys), len(names), 4))
+    for number, t, place, part in np.ndindex(normals.shape):
+        bits = random_bits(random_bits(keys[t], names[place]), number)
+        normals[number, t, place, part] = normal(bits, part)
+    return normals
 
 
 @dataclass

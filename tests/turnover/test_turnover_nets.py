@@ -9,6 +9,7 @@ from migration.models.turnover import nets, tiles
 from migration.models.turnover.net_fit import net_exposure, net_history
 from migration.models.turnover.pairs import observed_flows, pair_up
 from migration.models.turnover.steering import steer
+from migration.net.process import kalman_filter, log_densities
 from migration.validation.backtest import backtest, known_in
 
 
@@ -18,7 +19,7 @@ def regional_flows(pull, rng, usual=2000):
 
 
 def test_the_filter_gives_the_joint_normal_density():
-    system = nets.system_of(nets.PRIOR._replace(bend=0.01), step=1)
+    system = nets.process_of(nets.PRIOR._replace(bend=0.01), step=1)
     net, gross, scale = np.array([30, 55, np.nan, -20, 10]), np.arange(100.0, 600, 100), 900
     # Each state is a sum of the shocks so far, carried forward by powers of the transition.
     effects = np.zeros((5, 5, 3))
@@ -26,10 +27,12 @@ def test_the_filter_gives_the_joint_normal_density():
         sd = scale * np.sqrt(system.innovation if s else system.initial)
         effects[t, s] = [1, 0, 1] @ np.linalg.matrix_power(system.transition, t - s) * sd
     effects, seen = effects.reshape(5, -1), np.isfinite(net)
-    covariance = effects @ effects.T + np.diag(scale**2 * system.noise + system.clumping * gross)
+    covariance = effects @ effects.T + np.diag(scale**2 * system.noise + 1.3 * gross)
     expected = multivariate_normal(cov=covariance[seen][:, seen]).logpdf(net[seen])
-    filtered = nets.kalman_filter(system, np.array([[900.0]]), net[None], gross[None])
-    assert nets.log_densities(filtered).sum() - 2 * np.log(2 * np.pi) == pytest.approx(expected)
+    filtered = kalman_filter(system, np.array([[900.0]]), net[None], 1.3 * gross[None])
+    assert log_densities(filtered).sum() - 2 * np.log(2 * np.pi) == pytest.approx(expected)
+    by_steps = scale**2 * system.covariance(np.arange(5)) + np.diag(1.3 * gross)
+    np.testing.assert_allclose(by_steps, covariance)
 
 
 # The best possible CRPS is 0.34 of persistence's error for noise, and 0.71 for a random walk.

@@ -7,18 +7,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ...net.process import Filtered, kalman_filter, log_densities
 from ...protocol import Floats
-from .nets import (
-    PRIOR,
-    PRIOR_SPREAD,
-    SCALE_SCORES,
-    Dynamics,
-    Filtered,
-    kalman_filter,
-    log_densities,
-    scales_of,
-    system_of,
-)
+from .nets import PRIOR, PRIOR_SPREAD, SCALE_SCORES, Dynamics, process_of, scales_of
 from .pairs import Pairs
 
 # Only so many of the latest periods are used, and so many places for the dynamics.
@@ -50,7 +41,8 @@ class NetHistory(NamedTuple):
 
     def filtered(self, dynamics: Dynamics, scores: Floats = SCALE_SCORES) -> Filtered:
         scales = scales_of(dynamics, self.usual_gross, self.step, scores)
-        return kalman_filter(system_of(dynamics, self.step), scales, self.net, self.gross)
+        chance = dynamics.clumping * self.gross
+        return kalman_filter(process_of(dynamics, self.step), scales, self.net, chance)
 
     def scale_chances(self, filtered: Filtered) -> Floats:
         """The posterior (place, scale) of each place's present scale."""
@@ -109,9 +101,9 @@ def fit_nets(history: NetHistory) -> xr.Dataset:
     trust = surprises.shape[1] / (surprises.shape[1] + _HALF_TRUST)
     shared = surprises * np.sqrt(trust / ((surprises**2).sum(axis=1, keepdims=True) + 1e-9))
     scales = scales_of(typical, history.usual_gross, history.step, SCALE_SCORES)
-    system = system_of(typical, history.step)
-    variance = (chances * scales**2).sum(axis=1) * (system.innovation.sum() + system.noise)
-    variance += system.clumping * history.usual_gross / 3
+    process = process_of(typical, history.step)
+    variance = (chances * scales**2).sum(axis=1) * (process.innovation.sum() + process.noise)
+    variance += typical.clumping * history.usual_gross / 3
     variance *= np.isfinite(history.net).any(axis=1)
     series = ("origin", "net_period")
     return xr.Dataset(

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from ...net.process import Process, lasting
 from ...protocol import Floats
 from ...streams import Streams
 from .net_fit import NetHistory, net_exposure
-from .nets import LEVEL, SCALE_SCORES, SWING, Dynamics, System, scales_of, system_of
+from .nets import SCALE_SCORES, Dynamics, process_of, scales_of
 
 # Calm and turbulent times alternate. The log of a scale wanders with these standard deviations,
 # for one place and for all together, and keeps this share of its distance for a year.
@@ -19,7 +20,8 @@ _OWN_TURBULENCE, _SHARED_TURBULENCE, _TURBULENCE_LASTS = 0.3, 0.25, 0.85
 class NetPath:
     """One trajectory."""
 
-    system: System
+    process: Process
+    chance: Floats  # place: the variance that counts have by chance
     scale: Floats  # place
     state: Floats  # place, state
     turbulence: Floats  # place: the log of a factor on the scale
@@ -58,20 +60,20 @@ class NetPaths:
         root = np.linalg.cholesky(covariance + 1e-9 * covariance * np.eye(3))
         error = (root * self._shocks(rng, 3)[:, None]).sum(axis=-1)
         return NetPath(
-            system_of(dynamics, history.step),
+            process_of(dynamics, history.step),
+            dynamics.clumping * self._gross,
             scales_of(dynamics, self._gross, history.step, SCALE_SCORES)[places, chosen],
             filtered.mean[places, chosen] + error,
             self._turbulence(rng),
         )
 
     def _step(self, path: NetPath, rng: np.random.Generator, growth: Floats) -> Floats:
-        system, lasts = path.system, _TURBULENCE_LASTS**self._history.step
+        process, lasts = path.process, _TURBULENCE_LASTS**self._history.step
         path.turbulence = lasts * path.turbulence + np.sqrt(1 - lasts**2) * self._turbulence(rng)
         scale, shocks = path.scale * np.exp(path.turbulence), self._shocks(rng, 4)
-        path.state = (system.transition * path.state[:, None]).sum(axis=-1)
-        path.state += scale[:, None] * np.sqrt(system.innovation) * shocks[:, :-1]
-        noise = np.sqrt(scale**2 * system.noise + system.clumping * self._gross) * shocks[:, -1]
-        net = (path.state[:, LEVEL] + path.state[:, SWING] + noise) * (self._balance > 0)
+        path.state = process.advance(path.state, scale, shocks[:, :-1])
+        noise = np.sqrt(scale**2 * process.noise + path.chance) * shocks[:, -1]
+        net = (lasting(path.state) + noise) * (self._balance > 0)
         net *= net_exposure(net, growth, self._base)
         share = self._balance * growth
         return net - net.sum() * share / share.sum()
