@@ -88,6 +88,7 @@ def check(
     seed: int | None = None,
     wpp: int | None = None,
     locations: str | int | Sequence[str | int] | Array | None = None,
+    track_record: bool | None = None,
     population: TableSource | None = None,
     fertility: SectionKeys | None = None,
     mortality: SectionKeys | None = None,
@@ -120,6 +121,9 @@ def check(
         False for none. The default is the run file's, or 2024.
     locations : str, int or list, optional
         The places to project, by code, name or UN region. The default is all of them.
+    track_record : bool, optional
+        Whether the intervals include the errors that real forecasts have had, in the base
+        population, fertility and mortality. The default is the run file's, or False.
     population : table or dict, optional
         The base population, or the section ``[population]``. Here and in other sections, a table is
         a path, a DataFrame or an xarray object.
@@ -150,6 +154,7 @@ def check(
         "seed": seed,
         "wpp": wpp,
         "locations": locations,
+        "track_record": track_record,
         "population": population,
         "fertility": fertility,
         "mortality": mortality,

@@ -48,6 +48,10 @@ def run(
     end: Annotated[int | None, typer.Option(help="The last year.")] = None,
     trajectories: Annotated[int | None, typer.Option(help="How many; 1000 by default.")] = None,
     seed: Annotated[int | None, typer.Option(help="The random seed; 1 by default.")] = None,
+    track_record: Annotated[
+        bool | None,
+        typer.Option(help="Include the errors that real forecasts have had.", show_default=False),
+    ] = None,
     compact: Annotated[
         bool, typer.Option("--compact", help="Store fewer digits, in half the room.")
     ] = False,
@@ -72,6 +76,7 @@ def run(
         end=end,
         trajectories=trajectories,
         seed=seed,
+        track_record=track_record,
     ) as result:
         years = result["year"].values
         print(

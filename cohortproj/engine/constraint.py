@@ -31,6 +31,11 @@ class Constraint:
     totals: Floats
     first_ages: Sequence[int]  # the position among the run's ages at which each group begins
 
+    @property
+    def varies_at_start(self) -> bool:
+        """Whether it hands the errors of the nation's base population down to the places."""
+        return bool((np.ptp(self.totals[:, 0], axis=0) > 0).any())
+
     def apply(self, population: Floats, year: int, trajectories: Sequence[int]) -> Floats:
         """``population`` in the run's ``year``-th year, counted from zero, made to add up."""
         wanted = pick(self.totals[:, year], trajectories)[:, None]

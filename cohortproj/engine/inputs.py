@@ -1,7 +1,7 @@
 """What the projector needs of its inputs."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -49,6 +49,16 @@ class VitalRates(Protocol):
         """The rates of each period for one central trajectory: the medians."""
 
 
+class UncertainBase(Protocol):
+    """How the base population of some places differs between trajectories. Must pickle."""
+
+    @property
+    def places(self) -> list[str]: ...
+
+    def ratios(self, streams: Streams) -> Floats:
+        """To the given population, by trajectory, place, sex and age up to the open one."""
+
+
 @dataclass(frozen=True)
 class Inputs:
     step: int
@@ -59,3 +69,4 @@ class Inputs:
     mother_ages: list[int]  # consecutive groups of the population's ages
     life_table_ages: list[int]  # 0, 1, 5 ... or 0, 1, 2 ..., up to ``open_age``
     rates: VitalRates
+    uncertain_base: Sequence[UncertainBase] = field(default=(), kw_only=True)

@@ -37,7 +37,7 @@ class Projection:
         ages = inputs.population["age"].values.tolist()
         first_mother = ages.index(inputs.mother_ages[0])
         given = inputs.population.values
-        population = self._adjust(np.repeat(given[None], len(streams), axis=0), 0, trajectories)
+        population = self._adjust(self._base(streams), 0, trajectories)
         base = None if (population == given).all() else dict(zip(locations, given, strict=True))
         frame = Frame(locations, ages, inputs.step, inputs.years[0], streams, base)
         state = self.migration.start(frame)
@@ -75,6 +75,16 @@ class Projection:
                     outputs["adjustment_by_age"] = Extra(_AGE, end - free)
             yield {"population": Extra(_AGE, end, at_start=population), **outputs}
             population = end
+
+    def _base(self, streams: Streams) -> Floats:
+        """Each trajectory's own base population, whose errors its cohorts then carry forward."""
+        given = self.inputs.population
+        population = np.repeat(given.values[None], len(streams), axis=0)
+        for part in self.inputs.uncertain_base:
+            ratios = part.ratios(streams)
+            ages = np.minimum(np.arange(given.sizes["age"]), ratios.shape[-1] - 1)
+            population[:, given.indexes["location"].get_indexer(part.places)] *= ratios[..., ages]
+        return population
 
     def _adjust(self, population: Floats, year: int, trajectories: Sequence[int]) -> Floats:
         """Every change to the people that is no birth, death or move. Accounts follow these."""

@@ -19,6 +19,7 @@ from fertility_mortality_io.tables.labels import spacing
 from fertility_mortality_io.tables.table import name_cells
 from migration.validation.stepping import GROWTH_HALF_LIFE
 
+from ..inputs.population import mean_population
 from ..inputs.provenance import merge_checksums
 from ..settings.tables import TableSpec
 from ..text import listing
@@ -68,7 +69,7 @@ def read_history(
     people = None if population is None else read(population, "population")
     if problems or moves is None:
         raise InputError(problems)
-    return _join(moves, people, wpp, all_places=not is_public)
+    return _join(moves, people and mean_population(people), wpp, all_places=not is_public)
 
 
 def match_history(

@@ -14,6 +14,7 @@ from .selection import Place
 COMPONENTS = ("fertility", "mortality", "migration")
 # A place's rates may vary about a national path that does not.
 _NATIONAL = {"national fertility": "fertility", "national mortality": "mortality"}
+_SAMPLE = 20  # trajectories enough to average out the errors of a base population
 _LEVELS = {"fertility": "tfr", "mortality": "e0"}
 
 
@@ -149,7 +150,7 @@ def _fixed(place: Place, component: str) -> np.ndarray:
 def _share(place: Place, marked: np.ndarray) -> float:
     if marked.all() or "population" not in place.result:
         return float(marked.mean())
-    first = place.result[["population"]].isel(trajectory=[0], year=[0])
+    first = place.result[["population"]].isel(trajectory=slice(_SAMPLE), year=[0])
     part, whole = (
         float(summed(first, "population", location=positions).sum())
         for positions in (np.array(place.positions)[marked].tolist(), place.positions)

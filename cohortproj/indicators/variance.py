@@ -9,10 +9,12 @@ from ..result_file.opening import Result
 from ..result_file.reading import pooled, recorded, rounding_of, trajectory_mean
 from .moves import net_migration
 from .selection import Place, Where, one_place
-from .structure import population, ratio
+from .structure import population, population_by_age, ratio
 
 SOURCES = ("fertility", "mortality", "migration", "unexplained")
 LEAST_TRAJECTORIES = 50
+# The first ages of those who will have children, who are having them, and who have had them.
+_GENERATIONS = (0, 20, 50)
 
 
 def uncertainty_shares(result: Result, place: Where = None) -> xr.DataArray:
@@ -26,7 +28,9 @@ def uncertainty_shares(result: Result, place: Where = None) -> xr.DataArray:
     and a share is a part's variance over the sum of the four. The migration that only responds to
     fertility or mortality is first moved to their parts, as far as it stands out from chance. The
     children of additional migrants count under migration. A path enters as its means over up to
-    four equal spans of time. A year without variance has missing shares.
+    four equal spans of time. If the run's base population is uncertain, it is one more part, and
+    enters as the numbers aged under 20, 20-49 and 50 or over. A year without variance has missing
+    shares.
 
     Parameters
     ----------
@@ -39,7 +43,8 @@ def uncertainty_shares(result: Result, place: Where = None) -> xr.DataArray:
     Returns
     -------
     xarray.DataArray
-        The shares, by year and source: fertility, mortality, migration and unexplained.
+        The shares, by year and source: fertility, mortality, migration, "base" if the run's is
+        uncertain, and unexplained.
     """
     found = one_place(result, place)
     count = found.result.sizes["trajectory"]
@@ -64,12 +69,31 @@ def uncertainty_shares(result: Result, place: Where = None) -> xr.DataArray:
         net_migration(found.result, found).values,
     ]
     spans = 4 if count >= 200 else 2
+    base = _base_generations(found, start)
     shares = [
-        _shares(total, [_span_means(path[:, periods < year], spans) for path in paths], rounding)
+        _shares(
+            total, [_span_means(path[:, periods < year], spans) for path in paths], base, rounding
+        )
         for year, total in zip(totals["year"].values, totals.values.T, strict=True)
     ]
-    coords = {"year": totals["year"].values, "source": list(SOURCES), "location": found.label}
+    sources = [*SOURCES[:-1], *["base"] * len(base), SOURCES[-1]]
+    coords = {"year": totals["year"].values, "source": sources, "location": found.label}
     return xr.DataArray(shares, coords, ("year", "source"), "uncertainty_share")
+
+
+def _base_generations(place: Place, start: int) -> list[np.ndarray]:
+    """One array by trajectory and generation, or none if the run took its base as known."""
+    if "location_fixed_base" not in place.result or place.result["location_fixed_base"].all():
+        return []
+    if start not in place.result["year"]:
+        raise InputError(
+            f"Dividing the uncertainty takes the base population of {start}, which this slice "
+            "lacks. Use the whole result, and select from the shares."
+        )
+    people = population_by_age(place.result, place).sel(year=start).sum("sex")
+    generation = np.digitize(people["age"], _GENERATIONS)
+    counts = people.transpose("trajectory", "age").values
+    return [np.column_stack([counts[:, generation == one].sum(axis=1) for one in set(generation)])]
 
 
 def _rate_path(place: Place, rate: str, events: str) -> np.ndarray:
@@ -90,11 +114,15 @@ def _span_means(path: np.ndarray, spans: int) -> np.ndarray:
     return np.column_stack([part.mean(axis=1) for part in parts])
 
 
-def _shares(total: np.ndarray, paths: list[np.ndarray], rounding: float) -> np.ndarray:
+def _shares(
+    total: np.ndarray, paths: list[np.ndarray], base: list[np.ndarray], rounding: float
+) -> np.ndarray:
     if np.ptp(total) <= rounding * total.max():
-        return np.full(len(SOURCES), np.nan)
+        return np.full(len(SOURCES) + len(base), np.nan)
     fertility, mortality, migration = paths
-    vital = [_standardised(rates, rounding * rates.max()) for rates in (fertility, mortality)]
+    vital = [
+        _standardised(rates, rounding * rates.max()) for rates in (fertility, mortality, *base)
+    ]
     # A net figure near zero is a difference of large sums, so its rounding goes by the population.
     moves = _standardised(migration, max(1e-9 * total.max(), rounding * abs(migration).max()))
     *direct, moved, unexplained = _parts(total, [*vital, moves])
@@ -105,7 +133,7 @@ def _shares(total: np.ndarray, paths: list[np.ndarray], rounding: float) -> np.n
     explained = moved.var() - own.var()
     real = 1 - 2 * by_chance / explained if explained > 2 * by_chance else 0
     parts = [part + real * response for part, response in zip(direct, responses, strict=True)]
-    variances = np.var([*parts, moved - real * sum(responses), unexplained], axis=1)
+    variances = np.var([*parts[:2], moved - real * sum(responses), *parts[2:], unexplained], axis=1)
     return variances / variances.sum()
 
 

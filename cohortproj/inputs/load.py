@@ -14,6 +14,7 @@ from ..places import Gazetteer
 from ..settings.run import MOST_YEARS, RunSettings
 from ..settings.typed import TypedPath
 from ..text import listing
+from .base_error import base_errors
 from .context import build_context
 from .defaults import LAST_YEAR, Defaults
 from .fertility import build_fertility
@@ -102,6 +103,8 @@ def load_inputs(
         tables |= typed_tables(keys, section, base, timeline)
         return Splicer(keys, base, defaults, timeline, ledger, tables)
 
+    with ledger.gathering("population.error"):
+        uncertain_base = base_errors(settings, base, un, ledger)
     variant = settings.scenario.variant
     if "fertility" in readable:
         with ledger.gathering("fertility"):
@@ -128,6 +131,7 @@ def load_inputs(
         mother_ages=fertility.ages,
         life_table_ages=ages,
         rates=rates,
+        uncertain_base=uncertain_base,
     )
 
 

@@ -150,7 +150,7 @@ class _Builder:
         centre = e0.values()[0]
         year = splicer.projected_from(group)
         own_e0 = group.level.table is not group.pattern.table
-        moved = own_e0 or year is not None or e0.noise is not None
+        moved = own_e0 or year is not None or bool(e0.noise or e0.widening)
         if not moved and splicer.settings.extend == "converge":
             moved = True
             splicer.use("extend")

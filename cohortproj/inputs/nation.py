@@ -65,6 +65,13 @@ def national_constraint(
         + "."
         + ("" if varies else _ONE_PATH),
     )
+    if inputs.uncertain_base:
+        ledger.note(
+            "base-constrained",
+            f"The errors of the base population are scaled to {table.source} too, so only those of "
+            "the places' shares remain. Give the nation's own run its errors.",
+            key="population.error",
+        )
     return Constraint(grouped, [age // inputs.step for age in ages])
 
 

@@ -40,6 +40,14 @@ class BasePopulation:
     date: str | None  # "MM-DD": the day on which it is counted, if that is known
     # Whether tables with other periods and ages may be converted, which a stated step allows.
     may_convert: bool
+    # trajectory, location, sex, age: the own table's, if it has several. The rest is their mean.
+    trajectories: xr.DataArray | None = None
+
+    @cached_property
+    def own_places(self) -> list[str]:
+        """The run's places whose population is from the user's file."""
+        held = set() if self.own is None else set(self.own.values["location"].values)
+        return [place for place in self.places.labels if place in held]
 
     @cached_property
     def left_out(self) -> frozenset[str]:
@@ -59,6 +67,8 @@ def base_population(
     own, countries = (
         (None, True) if settings.population.file is None else _read(settings, un, ledger)
     )
+    drawn = own if own is not None and "trajectory" in own.values.dims else None
+    own = own and mean_population(own)
     if own is None and not settings.wpp:
         raise InputError("With wpp = false a run needs its own population. Set [population] file.")
     places = _places(settings.locations, own, countries, un)
@@ -102,7 +112,26 @@ def base_population(
     counts = xr.concat([_grouped(part, step, min(tops)) for part in parts], "location")
     date = reference_date(settings.population.date, own)
     counts = counts.sel(location=places.labels)
-    return BasePopulation(counts, places, start, step, own, date, settings.step is not None)
+    base = BasePopulation(counts, places, start, step, own, date, settings.step is not None)
+    return base if drawn is None else _with_trajectories(base, drawn)
+
+
+def mean_population(table: Table) -> Table:
+    """One population, for all that is worked out before the trajectories part."""
+    if "trajectory" not in table.values.dims:
+        return table
+    return replace(table, values=table.values.mean("trajectory", keep_attrs=True))
+
+
+def _with_trajectories(base: BasePopulation, table: Table) -> BasePopulation:
+    draws = table.values.sel(location=base.own_places)
+    draws = table.require(draws.sel(year=base.start) if "year" in draws.dims else draws)
+    draws = on_step(draws.drop_vars("year", errors="ignore"), table.source, base.step, Ledger())
+    draws = _grouped(draws, base.step, base.open_age)
+    # Splitting into single ages is not linear, so the mean is taken again.
+    counts = base.counts.copy()
+    counts.loc[{"location": base.own_places}] = draws.mean("trajectory")
+    return replace(base, counts=counts, trajectories=draws)
 
 
 def _compare_with_un(
@@ -182,9 +211,7 @@ def _read(settings: RunSettings, un: Prospects, ledger: Ledger) -> tuple[Table, 
             if settings.start in found[0].values["year"]:
                 table, countries = found
     values = ledger.record("population", table).values
-    if "trajectory" in values.dims:
-        if values.sizes["trajectory"] > 1:
-            raise InputError(f"{table.source}: a base population has one trajectory. Use `filter`.")
+    if values.sizes.get("trajectory") == 1:
         values = values.isel(trajectory=0, drop=True)
     if "age" not in values.dims or values.sizes.get("sex") != 2:
         raise InputError(

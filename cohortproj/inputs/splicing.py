@@ -20,6 +20,7 @@ from .level_forecast import LevelForecast
 from .population import BasePopulation
 from .provenance import Ledger
 from .sources import NATION, TYPED, Source, Timeline
+from .track_record import with_track_record
 
 _FADING_YEARS = 50  # over which the UN's spread returns in full, after own figures in the run
 _LISTED = 60  # with more places than this, the defaults are plainly meant
@@ -227,7 +228,8 @@ class Splicer:
 
     def level(self, group: Group, default: Source | None, variable: str) -> Level:
         """The group's TFR or e0, with the UN's uncertainty in the periods that have it."""
-        level = self._level(group, default, variable)
+        level, wanted = self._level(group, default, variable), self.settings.track_record
+        level = with_track_record(level, variable, group.places, bool(wanted), self.defaults)
         if level.is_drawn:
             self.ledger.use("seed")
         guided = "national" in self.tables or (default and group.places[0] in default.columns)

@@ -22,7 +22,7 @@ from .provenance import Ledger, Provenance
 from .rates import Rates, join_places
 
 # These say how a table goes on and varies, and change nothing for a country that is in none.
-_ABOUT_TABLES = ("extend", "extend_from", "converge_years", "un_spread")
+_ABOUT_TABLES = ("extend", "extend_from", "converge_years", "un_spread", "track_record")
 _NOT_BY_COUNTRY = ("norm", "national")
 
 
@@ -63,6 +63,7 @@ def surround(
         population=xr.concat([chosen.population, rest.population], "location").sel(location=labels),
         mother_ages=mother_ages,
         rates=_JoinedRates(parts),
+        uncertain_base=[*chosen.uncertain_base, *rest.uncertain_base],
         places=places,
         chosen=chosen.places.labels,
         context=context.sel(location=labels),
@@ -85,6 +86,8 @@ def _carried_over(
         "wpp": settings.wpp,
         "trajectories": settings.trajectories,
         "locations": others,
+        "track_record": settings.track_record,
+        "population": {"error": settings.track_record},
     }
     if any(section == "population" for section, _, _ in naming):
         keys["population"] = settings.population
@@ -96,6 +99,7 @@ def _carried_over(
             tables += ["e0_female", "e0_male"]
         kept = (*tables, *_ABOUT_TABLES) if tables else ()
         keys[name] = {key: getattr(getattr(settings, name), key) for key in kept}
+        keys[name].setdefault("track_record", settings.track_record)
         if not tables and chosen.years[-1] > LAST_YEAR:
             keys[name]["extend"] = "hold"
     return RunSettings.model_validate(keys)

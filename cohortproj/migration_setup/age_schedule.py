@@ -12,6 +12,7 @@ from migration.age_schedule import WELCH_RAFTERY, AgeSchedule, RogersCastro, fit
 from migration.catalogue import parse_options
 
 from ..inputs.load import RunInputs
+from ..inputs.population import mean_population
 from ..inputs.provenance import Ledger
 from ..settings.tables import TableSpec
 from .plan import MigrationRequest
@@ -66,7 +67,7 @@ def _exposure(request: MigrationRequest, movers: xr.DataArray, ledger: Ledger) -
     """The people of the movers' own years if their ages are known, or else the base population."""
     past, inputs = request.migration.population or request.population, request.inputs
     if past.file is not None and "period" in movers.dims:
-        people = past.read("population", countries=inputs.places.countries).values
+        people = mean_population(past.read("population", countries=inputs.places.countries)).values
         if {"age", "year", "location"} <= set(people.dims):
             people = people.isel(
                 year=people["year"].isin(movers["period"].values),

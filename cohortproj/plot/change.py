@@ -19,6 +19,7 @@ _COLOURS = {
     "fertility": style.ORANGE,
     "mortality": style.SKY,
     "migration": style.GREEN,
+    "base": style.PURPLE,
     "unexplained": "#D9D9D9",
 }
 # Each component of change: its sign and its colour.
@@ -107,7 +108,8 @@ def uncertainty(
 ) -> Axes:
     """The shares of fertility, mortality and migration in the variance of the total population.
 
-    ``indicators.uncertainty_shares`` gives the figures and the method.
+    An uncertain base population has a share too. ``indicators.uncertainty_shares`` gives the
+    figures and the method.
 
     Parameters
     ----------
@@ -134,10 +136,12 @@ def uncertainty(
         years, below = shares["year"].values, np.zeros(shares.sizes["year"])
         width = found.step * (0.8 if len(years) < 30 else 1)
         keys: list[Artist] = []
-        for source, colour in _COLOURS.items():
-            share = shares.sel(source=source).fillna(0).values
+        for source in shares["source"].values.tolist():
+            share, colour = shares.sel(source=source).fillna(0).values, _COLOURS[source]
             ax.bar(years, share, width, below, color=colour)
-            keys.append(Patch(color=colour, label=source.title()))
+            keys.append(
+                Patch(color=colour, label="Base population" if source == "base" else source.title())
+            )
             below = below + share
         if not below.any():
             ax.text(0.5, 0.5, "All trajectories are the same", ha="center", transform=ax.transAxes)

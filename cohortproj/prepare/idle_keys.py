@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from ..inputs.provenance import Ledger
 from ..settings.base import Section
+from ..settings.inputs import StandardErrors
 from ..settings.run import RunSettings
 from ..settings.tables import TableSpec
 
@@ -45,6 +46,9 @@ _APPLIES_TO = {
     "national": "places that are forecast, because their tables end before the run does",
     "stochastic": "the UN's projected figures and to forecasts",
     "un_spread": "your own paths, in years that the UN has bounds for",
+    "population.error": "places whose base population has no trajectories of its own",
+    "track_record": "the UN's trajectories and those in your tables, and not to a single path or a "
+    "forecast from your own history",
     "borrow": "places that take something from the UN",
     "project_pattern": "an age pattern that would otherwise be taken as given",
     "norm": _PROJECTED,
@@ -68,7 +72,7 @@ def stated_keys(section: Section, prefix: str = "") -> Iterator[str]:
         key, value = prefix + name, getattr(section, name)
         if isinstance(section, TableSpec) and name in TableSpec.model_fields:
             continue
-        if isinstance(value, Section) and type(value) is not TableSpec:
+        if isinstance(value, Section) and type(value) not in (TableSpec, StandardErrors):
             yield from stated_keys(value, f"{key}.")
         elif isinstance(value, dict) and any(isinstance(one, Section) for one in value.values()):
             yield from (f"{key}.{inner}" for inner in value)

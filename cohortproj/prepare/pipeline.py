@@ -19,7 +19,7 @@ from ..runner import limits
 from ..settings.run import RunSettings
 from ..settings.tables import TableSpec
 from .idle_keys import ALWAYS_USED, note_idle_keys
-from .resolve import resolve, with_keys
+from .resolve import resolve, track_record_keys, with_keys
 
 _MIGRATION_TABLES = {
     "net": "net_migration",
@@ -72,24 +72,28 @@ def prepare(typed: RunSettings, path: Path) -> PreparedRun:
     Problems are gathered and not raised, and each stage does what it can in spite of them.
     """
     run, resolved = PreparedRun(typed), None
+    following = track_record_keys(typed)
+    settings = with_keys(typed, following)
     with run.stage() as ledger:
-        run.inputs = load_inputs(typed, ledger)
+        run.inputs = load_inputs(settings, ledger)
     if run.inputs is None:
         with run.stage("population") as ledger:
             ledger.tables |= run.ledger.tables  # they may say when the run ends
             run.inputs = load_population(typed, ledger)
     if run.inputs is not None:
         with run.stage("migration") as ledger:
-            resolved = resolve(typed, run.inputs, ledger)
+            resolved = resolve(typed, run.inputs, ledger) | following
             run.settings = with_keys(typed, resolved)
     if resolved is not None and _needs_the_world(run):
-        _add_the_world(run, typed)
+        _add_the_world(run, settings)
     _check_size(run, path)
     if run.inputs is not None:
         with run.stage("constrain") as ledger:
             run.constraint = national_constraint(
                 typed.constrain, run.inputs, typed.trajectories, ledger
             )
+    if run.constraint and run.constraint.varies_at_start:
+        run.ledger.provenance.marks["fixed_base"] = []
     if resolved is not None:
         _plan_migration(run)
     if resolved is None or run.ledger.problems:
@@ -99,6 +103,8 @@ def prepare(typed: RunSettings, path: Path) -> PreparedRun:
     provenance = run.ledger.provenance
     if not typed.wpp:
         run.ledger.use("wpp")
+    if provenance.used & following.keys():
+        run.ledger.use("track_record")
     note_idle_keys(typed, run.ledger)
     # A default that had no effect is left unstated, so that the stored settings get no note for it.
     stated = ALWAYS_USED | provenance.used

@@ -23,6 +23,7 @@ from ..settings.migration import MigrationSettings
 from ..settings.run import RunSettings
 
 DEFAULT_FLOWS = "abel-cohen"
+TRACK_RECORD = ("population.error", "fertility.track_record", "mortality.track_record")
 _Settings = TypeVar("_Settings", bound=pydantic.BaseModel)
 
 
@@ -38,6 +39,16 @@ def with_keys(settings: _Settings, values: Mapping[str, Any]) -> _Settings:
             own[key] = value
     sections = {name: with_keys(getattr(settings, name), keys) for name, keys in inner.items()}
     return settings.model_copy(update=own | sections)
+
+
+def track_record_keys(typed: RunSettings) -> dict[str, bool]:
+    """The keys that follow the run's ``track_record``, with its value. Inputs are read by them."""
+    own = typed.population.error, typed.fertility.track_record, typed.mortality.track_record
+    return {
+        key: typed.track_record
+        for key, value in zip(TRACK_RECORD, own, strict=True)
+        if value is None
+    }
 
 
 def resolve(typed: RunSettings, inputs: RunInputs, ledger: Ledger) -> dict[str, Any]:

@@ -108,6 +108,10 @@ def unshared_draws(first: xr.Dataset, second: xr.Dataset, members: list[str]) ->
         if codes := _unrelated(*(_of(run, linked, name) for run in runs)):
             own = [code for code in codes if code in members]
             causes.append(f"the draws of {words} for {listing(own or codes)}")
+    if all(_has_uncertain_base(run, own) for run, own in zip(runs, settings, strict=True)):
+        bases = [_of(run.isel(year=[0]), members, "population").sum(["sex", "age"]) for run in runs]
+        if codes := _unrelated(*bases):
+            causes.append(f"the draws of the base population for {listing(codes)}")
     # A limit or a shock may rightly undo the likeness of two runs' migration.
     if settings[0].get("scenario") == settings[1].get("scenario"):
         sampled = [code for code in members if not any(_is_fixed(run, code) for run in runs)]
@@ -146,6 +150,13 @@ def _of(run: xr.Dataset, codes: list[str] | np.ndarray, name: str, less: str = "
     span = slice(positions.min(), positions.max() + 1) if len(codes) else slice(0)
     some = run[[name, less or name]].isel(location=span).compute().sel(location=codes).astype(float)
     return some[name] - some[less] if less else some[name]
+
+
+def _has_uncertain_base(run: xr.Dataset, settings: dict) -> bool:
+    """And whether the run, which may be a slice, begins with it."""
+    mark = run.get("location_fixed_base")
+    holds = "population" in run and settings.get("start") in run["year"].values[:1]
+    return holds and mark is not None and not mark.all()
 
 
 def _is_fixed(run: xr.Dataset, code: str) -> bool:

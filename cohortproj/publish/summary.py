@@ -13,6 +13,7 @@ from ..result_file.reading import recorded
 from ..settings.arrays import Array
 from .answer import Answer, as_table, at_dates, basis, dates, table_rows
 from .headlines import headlines
+from .omissions import omissions
 
 
 def summary(
@@ -77,6 +78,8 @@ def summarise(
     level = checked_levels(levels)[0]
     sentences = {place.label: headlines(place, values[place], level) for place in values}
     notes = [_basis(first, levels), *(note for place in values for note in caveats(place))]
+    members = sorted({position for place in values for position in place.positions})
+    notes += filter(None, [omissions(first.result, members)])
     notes += [entry.note for entry in entries.values() if entry.note]
     titles = {name: entry.title for name, entry in entries.items()}
     return Answer(as_table(rows), first.step, sentences, notes, titles)

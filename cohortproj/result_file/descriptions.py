@@ -56,6 +56,9 @@ _DESCRIPTIONS: dict[str, tuple[str, str | None]] = {
     "fixed_mortality": ("Whether mortality is the same in every trajectory", "1"),
     "fixed_national_fertility": ("Whether fertility follows a national path without spread", "1"),
     "fixed_national_mortality": ("Whether mortality follows a national path without spread", "1"),
+    "fixed_base": ("Whether the base population is taken as known", "1"),
+    "as_published_fertility": ("Whether fertility varies as published, with no track record", "1"),
+    "as_published_mortality": ("Whether mortality varies as published, with no track record", "1"),
     "fixed_total": ("Whether the places are constrained to add up to one path", "1"),
 }
 _PREFIXES = {

@@ -45,7 +45,7 @@ def _adjustment_note(result: xr.Dataset) -> str:
     """Whether the places' own assumptions run above or below the nation's, from a sample."""
     some = result.isel(trajectory=slice(_TRAJECTORIES_AT_ONCE))
     change = some["adjustment"].sum("sex").mean(["trajectory", "period"]).to_series()
-    people = some["population"].isel(trajectory=0, year=0).sum(["sex", "age"]).to_series()
+    people = some["population"].isel(year=0).sum(["sex", "age"]).mean("trajectory").to_series()
     shares = (change / people.where(people > 0)).dropna()
     return (
         f"Adding up to the nation changed the places by {change.sum():+,.0f} persons a period on "

@@ -14,6 +14,37 @@ POSSIBLE = {"tfr": (0, 15), "e0": (5, 120)}
 _FORMS_OF_RATES = ("rates", "births", "deaths", "probabilities")
 
 
+class StandardErrors(Section):
+    total: float = Field(
+        description="The relative standard error of each place's total, such as 0.01 for 1%."
+    )
+    cell: float | None = Field(
+        default=None,
+        description="That of each of its groups of age and sex, which includes the total's. By "
+        "default the groups have only the total's.",
+    )
+
+    @pydantic.field_validator("total", "cell", mode="before")
+    @classmethod
+    def _a_share(cls, given: Any) -> Any:
+        if given is not None and (type(given) not in (int, float) or not 0 <= given <= 0.3):
+            raise ValueError(
+                f"{given!r} is not a relative standard error from 0 to 0.3. Write 0.01 for 1%."
+            )
+        return given
+
+    @pydantic.model_validator(mode="after")
+    def _cells_include_the_total(self) -> Self:
+        if self.cell is not None and self.cell < self.total:
+            raise ValueError(
+                f"cell ({self.cell:g}) is less than total ({self.total:g}), but a cell's error "
+                "includes the total's. Raise it, or leave it out."
+            )
+        if not (self.total or self.cell):
+            raise ValueError("These errors are zero. Set error = false for a base that is exact.")
+        return self
+
+
 class PopulationSettings(TableSpec):
     """The base population's table and the hints for reading it. Without a file, the UN's."""
 
@@ -26,6 +57,24 @@ class PopulationSettings(TableSpec):
         description='The day of the year on which the population is counted, as "07-01" for 1 '
         "July. By default it is the day that the file states.",
     )
+    error: bool | StandardErrors | None = Field(
+        default=None,
+        description="If true, the base has errors like the UN's later revisions of such a base. Or "
+        "its relative standard errors, as { total = 0.01, cell = 0.03 }. By default it follows "
+        "track_record.",
+    )
+
+    @pydantic.field_validator("error", mode="wrap")
+    @classmethod
+    def _flag_or_errors(cls, given: Any, handler: pydantic.ValidatorFunctionWrapHandler) -> Any:
+        if given is None or isinstance(given, bool):
+            return given
+        if not isinstance(given, dict | StandardErrors):
+            raise ValueError(
+                f"{given!r} is not true, false or standard errors, such as "
+                "{ total = 0.01, cell = 0.03 }."
+            )
+        return StandardErrors.model_validate(given)
 
     @pydantic.field_validator("date", mode="before")
     @classmethod
@@ -39,7 +88,7 @@ class PopulationSettings(TableSpec):
 
     @pydantic.model_validator(mode="after")
     def _hints_need_a_file(self) -> Self:
-        given = self.model_dump(exclude_none=True)
+        given = self.model_dump(exclude_none=True, exclude={"error"})
         if self.date == "07-01":  # which is the UN's
             del given["date"]
         if self.file is None and (hints := sorted(given)):
@@ -61,6 +110,11 @@ class RateSettings(Section):
     un_spread: bool = Field(
         default=False,
         description="If true, an own path varies as the UN's trajectories do about their median.",
+    )
+    track_record: bool | None = Field(
+        default=None,
+        description="If true, the UN's or your own trajectories are widened by the errors that "
+        "such forecasts have had. By default it follows the run's track_record.",
     )
     extend: Literal["hold", "converge", "default", "forecast"] | None = Field(
         default=None,

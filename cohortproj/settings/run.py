@@ -85,6 +85,11 @@ class RunSettings(Section):
         description="The places to project, by code, name or region: by default all those of the "
         "population.",
     )
+    track_record: bool = Field(
+        default=False,
+        description="If true, the intervals include the errors that real forecasts have had: it "
+        "is the default of population.error, fertility.track_record and mortality.track_record.",
+    )
     population: PopulationSettings = PopulationSettings()
     fertility: FertilitySettings = FertilitySettings()
     mortality: MortalitySettings = MortalitySettings()

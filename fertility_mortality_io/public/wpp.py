@@ -91,7 +91,7 @@ def _parse_2019(*paths: Path) -> xr.Dataset:
     files = {path.stem: path for path in paths}
 
     def read(*names: str, time: str = "period", age: str = "age") -> xr.DataArray:
-        return xr.concat([_wide(files[name], time, age) for name in names], time, join="outer")
+        return xr.concat([read_wide(files[name], time, age) for name in names], time, join="outer")
 
     def bounds(name: str, time: str = "period") -> xr.DataArray:
         return _stack("quantile", {q: read(name + b, time=time) for q, b in _BOUNDS.items()})
@@ -146,7 +146,7 @@ def _parse_2024(*paths: Path) -> xr.Dataset:
         "population": 1000
         * _stack("sex", {s: read(f"pop{c}", *populations, time="year") for s, c in sexes}),
         "mortality_rate": _stack(
-            "sex", {s: _wide(files[f"mx{c}5"], "period", "life_table_age") for s, c in sexes}
+            "sex", {s: read_wide(files[f"mx{c}5"], "period", "life_table_age") for s, c in sexes}
         ),
         "fertility_share": read("pasfr", "percentASFR5dt", age="mother_age") / 100,
         "tfr": read("tfr", "tfr5dt", "tfrproj5dt"),
@@ -168,8 +168,9 @@ def _parse_2024(*paths: Path) -> xr.Dataset:
     return _countries(variables, files["UNlocations"])
 
 
-def _wide(path: Path, time: str, age: str) -> xr.DataArray:
-    table = pd.read_csv(path, sep="\t", encoding="utf-8").rename(columns={"age": age})
+def read_wide(path: Path, time: str, age: str, encoding: str = "utf-8") -> xr.DataArray:
+    """A table with a column for each time, by M49 code."""
+    table = pd.read_csv(path, sep="\t", encoding=encoding).rename(columns={"age": age})
     keys = [key for key in ("country_code", age) if key in table]
     times = [column for column in table if column[0].isdigit()]
     return _long(table.melt(keys, times, var_name=time), "value", [time, *keys[1:]])

@@ -10,6 +10,7 @@ from .normals import Keys
 from .pairing import pick
 from .processes import ForecastErrors
 from .quantiles import Spread
+from .track_record import Widening
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class Level:
     noise: Noise | None = None
     # A forecast's own errors, each with its sign for each sex: of the log of TFR, or of e0 itself.
     errors: Sequence[tuple[ForecastErrors, Ints]] = ()
+    widening: Widening | None = None
 
     @property
     def varies(self) -> bool:
@@ -58,10 +60,10 @@ class Level:
     @property
     def is_drawn(self) -> bool:
         """Whether it takes random numbers."""
-        return bool(self.errors or (self.noise and self.noise.varies))
+        return bool(self.errors or self.widening or (self.noise and self.noise.varies))
 
     def of(self, places: list[int]) -> "Level":
-        """For some of the places, before any ``noise`` is added."""
+        """For some of the places, before any ``noise`` or ``widening`` is added."""
         errors = [(one.of(places), signs) for one, signs in self.errors]
         return Level(self.paths[:, :, places], errors=errors)
 
@@ -73,4 +75,6 @@ class Level:
         for errors, signs in self.errors:
             drawn = errors.draw(keys)[..., None] * signs
             paths = paths * np.exp(drawn) if len(signs) == 1 else paths + drawn
-        return paths if self.noise is None else paths * self.noise.ratios(keys)
+        if self.noise is not None:
+            paths = paths * self.noise.ratios(keys)
+        return paths if self.widening is None else paths * self.widening.ratios(keys)

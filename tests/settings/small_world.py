@@ -43,6 +43,7 @@ def _tables():
     young = np.exp(-(((age - 25) / 20) ** 2)) / 12
     moving = noisy(600 * size * (0 * period + 1), 0.3)
     stocks = (4000 * ends).where(ends.origin != ends.destination)
+    draws = 0 * _axis("trajectory", [1, 2, 3]) + 1
     past_people = people.sel(year=list(PAST)).rename(year="period") * 5
     return {
         "population": people.sel(year=slice(START)).round(),
@@ -69,6 +70,9 @@ def _tables():
         "emigration": noisy(moving, 0.3).round(),
         "movers": (5000 * young).round() + 5,
         "stocks": stocks.rename(origin="birthplace", destination="residence"),
+        "drawn-population": noisy(people.sel(year=slice(START)) * draws, 0.01).round(),
+        "drawn-tfr": noisy(1.6 * size**0.1 * (0 * period + 1) * draws),
+        "drawn-mx": noisy(mortality * draws),
     }
 
 
@@ -126,6 +130,12 @@ def own_choices(folder):
         "seed": {"seed": 7},
         "locations": {"locations": ["North", "West"]},
         "date": {"population.date": "12-31"},
+        "track-record": {"track_record": True},
+        "base-error": {"population.error": True},
+        "standard-errors": {"population.error.total": 0.01, "population.error.cell": 0.03},
+        "drawn-base": {"population.file": file("drawn-population")},
+        "widened-tfr": {"fertility.tfr": file("drawn-tfr"), "fertility.track_record": True},
+        "widened-e0": {"mortality.rates": file("drawn-mx"), "mortality.track_record": True},
         "typed-tfr": {"fertility.tfr": {2020: 1.4, 2030: 1.9}},
         "pattern": {"fertility.pattern": file("pattern")},
         "norm": {"fertility.norm": file("pattern")},
@@ -240,6 +250,9 @@ def un_choices(folder):
         "past": {"start": 2010, "end": 2025},
         "annual": {"step": 1},
         "seed": {"seed": 7},
+        "track-record": {"track_record": True},
+        "widened-tfr": {"fertility.track_record": True},
+        "widened-e0": {"mortality.track_record": True},
         "typed-tfr": {"fertility.tfr": 1.7},
         "converge-tfr": {
             "fertility.tfr": tfr,

@@ -18,6 +18,7 @@ from ...result_file.slices import usable
 from ...settings.arrays import Array, plain
 from ...text import listing
 from ..answer import FIXED, NOTHING
+from ..omissions import omissions
 from . import bayespop, tables, wide, writers
 from .about import about
 
@@ -115,6 +116,8 @@ def export(
     )
     titles = {table: _title(found[0], table)}
     remarks = [("Uncertainty", sentence) for sentence in fixed_sentences(found)]
+    members = sorted({position for place in found for position in place.positions})
+    remarks += [("Uncertainty", text) for text in [omissions(found[0].result, members)] if text]
     if table == "indicators":
         made = {table: tables.of_indicators(found, names, levels)}
         entries = {name: entry for place in found for name, entry in chosen(place, names).items()}

@@ -4,6 +4,7 @@ bayesPop pairs trajectories only if their counts are equal, so the run's TFR and
 has no unit, so a population that is not its own goes along too.
 """
 
+import logging
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -60,6 +61,12 @@ def write(places: list[Place], folder: Path, units: str | None, overwrite: bool)
     own, given_in = _population_source(result)
     units = units or given_in
     size = _UNITS[units]
+
+    if "location_fixed_base" in result and not result["location_fixed_base"].all():
+        logging.getLogger("cohortproj").warning(
+            "Note: bayesPop takes one base population, so its intervals will leave out the errors "
+            "that this run's base has."
+        )
 
     rates = {key: f"{key.removesuffix('.file')}.csv" for key in _RATES if _RATES[key][0] in result}
     bases = {"popM": "popM.txt", "popF": "popF.txt"}
@@ -166,7 +173,7 @@ def _rates(place: Place, code: int, name: str, sex: str | None, heading: str) ->
 def _base(
     places: list[Place], codes: dict[str, int], sex: str, size: int, key: str
 ) -> pd.DataFrame:
-    """The first year's population. In a slice that starts later, it is the trajectories' mean."""
+    """The first year's population: the trajectories' mean, where they differ."""
     result = places[0].result
     year = int(result["period"][0])
     frames = []

@@ -14,6 +14,7 @@ from ...migration_setup.registry import BUILT_IN
 from ...places import ALL
 from ...result_file.reading import recorded, step_of
 from ...text import day_label, period_remark
+from ..omissions import omissions
 from ..summary import caveats, summarise
 from .panels import Panel, panels
 from .slider import Slider, slider
@@ -63,6 +64,7 @@ def provenance(result: xr.Dataset, name: str) -> dict[str, Any]:
         "day": _day(result),
         "period_remark": period_remark(result.attrs),
         "trajectories": result.sizes["trajectory"],
+        "omissions": omissions(result),
         "assumptions": assumptions(result),
         "sources": sources(result),
         "notes": recorded(result, "notes"),
