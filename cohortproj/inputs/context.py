@@ -1,13 +1,16 @@
 """What a result holds beside its trajectories: names, the observed past and the UN's projection."""
 
 import json
+from contextlib import suppress
 
 import numpy as np
 import xarray as xr
 
+from fertility_mortality_io.errors import InputError
 from fertility_mortality_io.public.wpp import BASE_YEAR
 
 from ..result_file.draws import DRAW_VERSIONS
+from ..settings.inputs import POSSIBLE
 from .population import SEXES, BasePopulation
 from .prospects import Prospects
 from .reference_date import years_after_un
@@ -117,11 +120,14 @@ def _own_past(
     for name, groups in (("tfr", tfr), ("e0", e0)):
         values = np.full((len(timeline.past), len(labels), 2), np.nan)
         for group in groups:
-            if not (group.level.un or group.level.timeless):
-                periods, known = group.level.history(group.places, timeline.start)
-                rows = np.searchsorted(timeline.past, periods)
-                if known is not None:
-                    values[rows[:, None], base.places.positions(group.places)] = known
+            # Where a path sets the future, the rates that give its ages still tell the past.
+            for source in reversed(group.own_levels):
+                with suppress(InputError):  # a hole matters only in a table that the run needs
+                    periods, known = source.history(group.places, timeline.start)
+                    if known is not None and not source.timeless:
+                        rows = np.searchsorted(timeline.past, periods)
+                        values[rows[:, None], base.places.positions(group.places)] = known
+        values[values > POSSIBLE[name][1]] = np.nan  # as in a year without deaths
         if not np.isnan(values).all():
             coords = {"period": timeline.past, "location": labels, "sex": SEXES}
             series = xr.DataArray(values, coords, list(coords))

@@ -11,6 +11,7 @@ from fertility_mortality_io.fertility.ages import as_shares, regroup
 from fertility_mortality_io.fertility.pattern import LATE_CHILDBEARING, PatternProjection
 from fertility_mortality_io.standard_patterns import standard_shares
 from fertility_mortality_io.tables import Table
+from fertility_mortality_io.trajectories.age_errors import MeanAgeErrors
 from fertility_mortality_io.trajectories.levels import Level
 
 from ..settings.inputs import FertilitySettings
@@ -94,7 +95,7 @@ def build_fertility(
         )
 
     builder = _Builder(variant, splicer, ages, un_tfr, un_pattern, implied)
-    groups, built = list(splicer.groups(levels, patterns)), []
+    groups, built = list(splicer.groups(levels, patterns, [tfr, implied])), []
     for group in groups:
         with ledger.gathering():
             built.append(builder.build(group))
@@ -153,6 +154,9 @@ class _Builder:
         splicer = self.splicer.held(group) if constant else self.splicer
         tfr = splicer.level(group, self.un_tfr, "tfr")
         check_possible("tfr", tfr.paths, splicer.timeline.periods, group.places, group.level.name)
+        errors = splicer.pattern_errors(group, self.un_tfr, "tfr", tfr)
+        timing = errors and MeanAgeErrors(errors("mean age at childbearing"), np.array(self.ages))
+        group = group.at(tfr, splicer.timeline)
         year = splicer.projected_from(group)
         shares = np.empty((1, 0, len(group.places), len(self.ages)))
         if year != splicer.timeline.start:
@@ -173,7 +177,7 @@ class _Builder:
             )
         projected = None if year is None else self._project(group, year, tfr)
         positions = splicer.defaults.places.positions(group.places)
-        return FertilityGroup(positions, tfr, shares, projected, shift, constant)
+        return FertilityGroup(positions, tfr, shares, projected, shift, constant, timing)
 
     def _shift(self, group: Group) -> Floats:
         timeline, variant = self.splicer.timeline, self.variant or ""

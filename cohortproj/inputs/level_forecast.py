@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fertility_mortality_io.arrays import Floats
+from fertility_mortality_io.arrays import Floats, Ints
 from fertility_mortality_io.errors import InputError
 from fertility_mortality_io.trajectories.levels import Level
+from fertility_mortality_io.trajectories.pooled import POOLED
 from fertility_mortality_io.trajectories.processes import ForecastErrors, PastLevels, Process
+from fertility_mortality_io.trajectories.trends import TrendErrors
 
 from ..text import listing
 from .possible import check_possible
@@ -17,26 +19,23 @@ from .sources import HISTORY_YEARS, NATION, Source, Timeline
 
 
 class _Part(NamedTuple):
-    """A part of a level that is forecast on its own, with the priors of its processes."""
+    """A part of a level that is forecast on its own, with the prior of its regions' process."""
 
-    name: str
+    name: str  # of its nation's constants in POOLED
     signs: tuple[int, ...]  # how it enters the level of each sex
     region: Process  # of a region's distance from its nation
-    nation: Process
 
 
-# Regions: the annual constants of bayesTFR and bayesLife. The noise is that of Poisson counts at
-# low fertility and mortality. Nations: the five-year changes of 1970-2000 in WPP 2019, in countries
-# of over a million with a TFR under 2.5, or an e0 over 70.
+# The annual constants of bayesTFR and bayesLife. The noise is that of Poisson counts at low
+# fertility and mortality.
 _PARTS = {
-    "tfr": [_Part("log TFR", (1,), Process(0.0157, 0.021, 90), Process(0, 0.054, 90))],
+    "tfr": [_Part("log TFR", (1,), Process(0.0157, 0.021, 90))],
     "e0": [
-        _Part("e0", (1, 1), Process(0.0103, 0.13, 20_000), Process(0, 0.21, 20_000, 0.2, 0.07)),
-        _Part(
-            "half of the sex gap", (1, -1), Process(0.0119, 0.09, 20_000), Process(0, 0.13, 20_000)
-        ),
+        _Part("e0", (1, 1), Process(0.0103, 0.13, 20_000)),
+        _Part("half of the sex gap", (1, -1), Process(0.0119, 0.09, 20_000)),
     ],
 }
+_HIGH_TFR = 2.5  # the countries that gave the pooled constants were below it
 _LOWEST_TFR = 0.1  # stands in for a year without births, which has no logarithm
 
 
@@ -49,9 +48,13 @@ class LevelForecast:
     places: list[str]
     population: Floats
     ledger: Ledger
+    lag: int  # what to add to the source's periods for their calendar years
 
-    def level(self, national: Source | None, un: Source | None) -> Level:
-        """On the path of ``national``, or else of ``un``, whose uncertainty is not added here."""
+    def level(self, national: Source | None, un: Source | None, own_spread: bool = False) -> Level:
+        """On the path of ``national``, or else of ``un``, whose uncertainty is not added here.
+
+        With neither, or with ``own_spread``, the nation has the errors of its own forecast.
+        """
         places = self.places
         timeline, step = self.source.timeline, self.source.timeline.step
         periods, observed = self._history(places)
@@ -65,23 +68,21 @@ class LevelForecast:
             paths = self._scaled(guide.take([label], timeline.periods[known:]))
             guide_past = self._scaled(self._past(guide, label, periods))
 
-        medians, errors = np.zeros((len(future), len(places), observed.shape[-1])), []
+        medians = np.zeros((len(future), len(places), observed.shape[-1]))
+        errors: list[tuple[ForecastErrors | TrendErrors, Ints]] = []
         for part in _PARTS[self.variable]:
             signs = np.array(part.signs)
             values = self._scaled(observed) @ signs / len(signs)
             mean = _weighted_mean(values, sizes)
             whole = PastLevels(mean, dates, self.source.width, sizes.sum(keepdims=True))
             theirs = None if guide_past is None else guide_past @ signs / len(signs)
-            if theirs is None:
-                walk = part.nation.fit_random_walk(whole)
-                median, error = walk.forecast(
-                    whole, future, step, [f"{part.name} around {min(places)}"]
-                )
-                medians += median[..., None] * signs
-                errors.append((error.of([0] * len(places)), signs))
-            elif national:
+            if national and theirs is not None:
                 mean = np.where(np.isnan(theirs), mean, theirs)
-            else:
+            if theirs is None or own_spread:
+                median, shared = self._nation(part, replace(whole, values=mean), future)
+                medians += median[..., None] * signs * (theirs is None)
+                errors.append((shared, signs))
+            elif not national:
                 # The own series leaves from where it is, and only slowly joins the UN's.
                 gap = replace(whole, values=mean - theirs)
                 medians += part.region.forecast(gap, future, step, [])[0][..., None] * signs
@@ -114,6 +115,35 @@ class LevelForecast:
                 'to "hold" or "converge".'
             )
         return known
+
+    def _nation(
+        self, part: _Part, history: PastLevels, future: Floats
+    ) -> tuple[Floats, TrendErrors]:
+        trend, name, who = POOLED[part.name], self.source.name, listing(self.places, 10)
+        trend = replace(trend, pandemic=trend.pandemic.labelled(self.lag))
+        if self.variable == "tfr" and (last := np.exp(history.values[-1, 0])) > _HIGH_TFR:
+            self.ledger.note(
+                "high-fertility-forecast",
+                f"{name}: the TFR of {who} was last {last:.2f}. Forecasts from an own history are "
+                f"made for a TFR under about {_HIGH_TFR}, and know little of the fertility "
+                "transition. The better choice is borrow under [fertility], with a similar "
+                "country, and un_spread in place of any own_spread.",
+                file=name,
+            )
+        shares = trend.pandemic.shares(history.dates, history.width)
+        if part.name == "e0" and shares[-1]:
+            self.ledger.note(
+                "pandemic-in-history",
+                f"{name}: the history of e0 ends in the pandemic of 2020-2022. "
+                + (
+                    "It has no other years, so their level is taken as lasting. Add earlier ones."
+                    if shares.all()
+                    else "The forecast takes that as a passing shock, and goes on from before it."
+                ),
+                file=name,
+            )
+        step = self.source.timeline.step
+        return trend.forecast(history, future, step, f"{part.name} around {min(self.places)}")
 
     def _regions(
         self, part: _Part, history: PastLevels, future: Floats, places: list[str]

@@ -17,7 +17,9 @@ from fertility_mortality_io.mortality.schedules import Schedules
 from fertility_mortality_io.public.wpp import BASE_YEAR
 from fertility_mortality_io.standard_patterns import standard_death_rates
 from fertility_mortality_io.tables import Table
+from fertility_mortality_io.trajectories.age_errors import DeathRateErrors
 from fertility_mortality_io.trajectories.levels import Level
+from fertility_mortality_io.trajectories.pooled import POOLED
 
 from ..settings.inputs import MortalitySettings
 from ..text import listing
@@ -102,7 +104,7 @@ def build_mortality(
         )
 
     builder = _Builder(section, variant, splicer, life_table_ages(step, oldest), un, un_e0)
-    groups, built = list(splicer.groups(levels, patterns)), []
+    groups, built = list(splicer.groups(levels, patterns, offered[:2])), []
     for group in groups:
         with ledger.gathering():
             built.append(builder.build(group))
@@ -147,10 +149,12 @@ class _Builder:
         splicer = self.splicer.held(group) if constant else self.splicer
         positions, step = splicer.defaults.places.positions(group.places), splicer.timeline.step
         e0 = splicer.level(group, self.un_e0, "e0")
-        centre = e0.values()[0]
+        errors = splicer.pattern_errors(group, self.un_e0, "e0", e0)
+        by_age = DeathRateErrors.at(self.ages, errors) if errors else None
+        group, centre = group.at(e0, splicer.timeline), e0.values()[0]
         year = splicer.projected_from(group)
         own_e0 = group.level.table is not group.pattern.table
-        moved = own_e0 or year is not None or bool(e0.noise or e0.widening)
+        moved = own_e0 or year is not None or e0.noise is not None or e0.is_drawn
         if not moved and splicer.settings.extend == "converge":
             moved = True
             splicer.use("extend")
@@ -182,7 +186,7 @@ class _Builder:
             schedules = [one.guided(e0) for one, e0 in zip(schedules, centre, strict=True)]
         if own_e0:
             self._check_reach(group, e0, schedules)
-        return MortalityGroup(positions, e0 if moved else None, schedules, constant)
+        return MortalityGroup(positions, e0 if moved else None, schedules, constant, by_age)
 
     def _directions(self, group: Group, moved: bool) -> Floats:
         """Rates that are or become the UN's move along its projected change; others, evenly."""
@@ -207,9 +211,13 @@ class _Builder:
         forecast = splicer.is_forecast(group.pattern, group.places[0])
         if asked.any() and len(periods) > 1 and (forecast or not continued):
             splicer.use("latest_pattern")
+        pandemic = POOLED["e0"].pandemic.labelled(splicer.forecasts.lag(group.pattern))
+        usual = pandemic.shares(periods.astype(float) + step / 2, step) < 1
+        if forecast and usual.any() and not asked.any():  # a pandemic's ages must not last
+            periods, rates = periods[usual], rates[usual]
         model = fit_lee_carter(rates, self.ages, asked | continued)
         if forecast:  # one year is too noisy to start from, and the mean of all is out of date
-            recent = rates[periods > periods[-1] - 5].mean(axis=0, keepdims=True)
+            recent = rates[periods >= periods[-(5 // step) :][0]].mean(axis=0, keepdims=True)
             start = fit_lee_carter(np.concatenate([rates, recent]), self.ages, True).a
             model = replace(model, a=np.where(asked[:, None, None], model.a, start))
         directions, method = model.directions, "by Lee-Carter"

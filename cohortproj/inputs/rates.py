@@ -2,13 +2,14 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fertility_mortality_io.arrays import Floats
 from fertility_mortality_io.fertility.pattern import PatternProjection
 from fertility_mortality_io.mortality.schedules import Schedules, Survival
+from fertility_mortality_io.trajectories.age_errors import DeathRateErrors, MeanAgeErrors
 from fertility_mortality_io.trajectories.levels import Level
 from fertility_mortality_io.trajectories.normals import Keys
 from fertility_mortality_io.trajectories.pairing import pick
@@ -37,6 +38,7 @@ class FertilityGroup:
     projected: ProjectedPattern | None
     shift: Floats  # period, place: a variant's change of TFR
     constant: bool  # whether its one period serves all
+    timing: MeanAgeErrors | None = None
 
     @property
     def varies(self) -> bool:
@@ -46,17 +48,25 @@ class FertilityGroup:
         """Per woman, by trajectory, place and age."""
         tfr = self.tfr.values(numbers, keys)[..., 0]
         shifted = np.maximum(tfr + self.shift, 0)[..., None]
+        errors = None if self.timing is None or keys is None else self.timing.process.draw(keys)
+        for period, shares in enumerate(self._shares(numbers, tfr)):
+            if self.timing and errors is not None:
+                shares = self.timing.moved(shares, errors[:, period])
+            births = shifted[:, period] * shares
+            yield from itertools.repeat(births, len(self.shift) if self.constant else 1)
+
+    def _shares(self, numbers: Numbers, tfr: Floats) -> Iterator[Floats]:
         given = self.shares.shape[1]
-        for period in [0] * len(self.shift) if self.constant else range(given):
+        for period in range(given):
             shares = self.shares[:, period]
             central = shares.mean(axis=0, keepdims=True) if numbers is None else None
-            yield shifted[:, period] * (pick(shares, numbers) if central is None else central)
+            yield pick(shares, numbers) if central is None else central
         if (pattern := self.projected) is not None:
             past = np.broadcast_to(pattern.past_tfr, (len(tfr), *pattern.past_tfr.shape))
             whole, count = np.concatenate([past, tfr], axis=1), tfr.shape[1] - given
             later = pattern.model.shares(whole, pattern.first_year, pattern.final_tfr, count)
             for period in range(count):
-                yield shifted[:, given + period] * later[:, period]
+                yield later[:, period]
 
 
 @dataclass(frozen=True)
@@ -65,6 +75,7 @@ class MortalityGroup:
     e0: Level | None  # None leaves the schedules as they are
     schedules: list[Schedules]  # by period
     constant: bool
+    by_age: DeathRateErrors | None = None
 
     @property
     def varies(self) -> bool:
@@ -76,10 +87,15 @@ class MortalityGroup:
         self, numbers: Numbers, keys: Keys | None, shown: int, separation: bool
     ) -> Iterator[Survival]:
         e0 = None if self.e0 is None else self.e0.values(numbers, keys)
-        tables = (
-            schedules.of(numbers).survival(None if e0 is None else e0[:, i], shown, separation)
-            for i, schedules in enumerate(self.schedules)
-        )
+        errors = None if self.by_age is None or keys is None else self.by_age.draw(keys)
+
+        def table(period: int) -> Survival:
+            own = self.schedules[period].of(numbers)
+            if errors is not None:
+                own = replace(own, log_rates=own.log_rates + errors[:, period, None, None])
+            return own.survival(None if e0 is None else e0[:, period], shown, separation)
+
+        tables = map(table, range(len(self.schedules)))
         return itertools.repeat(next(tables)) if self.constant else tables
 
 

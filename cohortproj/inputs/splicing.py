@@ -8,18 +8,19 @@ import numpy as np
 
 from fertility_mortality_io.arrays import Flags, Floats, Ints
 from fertility_mortality_io.errors import InputError
-from fertility_mortality_io.public.wpp import BASE_YEAR
 from fertility_mortality_io.tables import Table
 from fertility_mortality_io.trajectories.levels import Level, Noise
+from fertility_mortality_io.trajectories.trends import TrendErrors
 
 from ..settings.inputs import RateSettings
 from ..text import listing
 from .counts import COUNTS
-from .defaults import LAST_YEAR, Defaults
-from .level_forecast import LevelForecast
+from .defaults import Defaults
+from .own_forecasts import OwnForecast, OwnForecasts
 from .population import BasePopulation
 from .provenance import Ledger
-from .sources import NATION, TYPED, Source, Timeline
+from .sources import Source, Timeline
+from .standard_pattern import StandardPattern
 from .track_record import with_track_record
 
 _FADING_YEARS = 50  # over which the UN's spread returns in full, after own figures in the run
@@ -33,6 +34,14 @@ class Group:
     places: list[str]
     level: Source
     pattern: Source
+    # Every own table that gives their level, in order of precedence. Their past is the history.
+    own_levels: tuple[Source, ...] = ()
+
+    def at(self, level: Level, timeline: Timeline) -> "Group":
+        """With any standard age pattern taken at the level's median."""
+        if not isinstance(self.pattern, StandardPattern):
+            return self
+        return replace(self, pattern=self.pattern.at(level.values(), self.places, timeline))
 
 
 @dataclass(frozen=True)
@@ -52,8 +61,12 @@ class Splicer:
     ledger: Ledger
     tables: dict[str, Table]  # the section's own, by key
     overruled: frozenset[str] = frozenset()  # the keys that a variant has set otherwise
-    # Several groups may share a forecast.
-    _forecasts: dict[tuple, tuple[Level, int]] = field(default_factory=dict)
+    _made: dict[tuple, OwnForecast] = field(default_factory=dict)
+
+    @property
+    def forecasts(self) -> OwnForecasts:
+        run = self.settings, self.base, self.defaults, self.timeline, self.ledger
+        return OwnForecasts(*run, self.tables.get("national"), self.use, self._made)
 
     def use(self, *keys: str) -> None:
         """Record that these keys of the section have an effect."""
@@ -78,8 +91,8 @@ class Splicer:
         others: Sequence[Source | None],
         pattern: Callable[[Floats], Floats],
     ) -> Source | None:
-        """The standard age pattern, for places with a typed level and none of the ``others``."""
-        if level is None or level.table.layout != TYPED:
+        """The standard age pattern, for places with an own level and none of the ``others``."""
+        if level is None:
             return None
         served = {place for source in others if source for place in source.columns}
         if not (places := [place for place in level.columns if place not in served]):
@@ -93,7 +106,9 @@ class Splicer:
         )
         table = replace(level.table, source="the standard age pattern", layout="plain")
         columns = {place: level.columns[place] for place in places}
-        return replace(level, table=table, columns=columns).then(pattern)
+        return StandardPattern(
+            table, columns, level.width, level.timeline, keys=level.keys, pattern=pattern
+        )
 
     def choose(self, what: str, sources: Sequence[Source | None], keys: str) -> dict[str, Source]:
         """For each place, the first source that has it."""
@@ -118,26 +133,31 @@ class Splicer:
         self.ledger.credit(what, credits)
         return chosen
 
-    def groups(self, levels: dict[str, Source], patterns: dict[str, Source]) -> Iterator[Group]:
+    def groups(
+        self, levels: dict[str, Source], patterns: dict[str, Source], own: Sequence[Source | None]
+    ) -> Iterator[Group]:
+        """``own`` are the own tables that give a level, whether or not they were chosen."""
+
+        def own_levels(place: str) -> tuple[Source, ...]:
+            return tuple(source for source in own if source and place in source.columns)
+
         groups: dict[tuple, list[str]] = {}
         for place in self.defaults.places.labels:
-            pair = (levels[place], patterns[place])
-            key = tuple((id(source), source.given(place).tobytes()) for source in pair)
-            nation = self._nation(place) if self.is_forecast(pair[0], place) else None
+            sources = (levels[place], patterns[place], *own_levels(place))
+            key = tuple((id(source), source.given(place).tobytes()) for source in sources)
+            drawn = self.is_forecast(levels[place], place) or self._has_own_spread(levels[place])
+            nation = self.forecasts.nation(place) if drawn else None
             groups.setdefault((key, nation), []).append(place)
         for places in groups.values():
-            yield Group(places, levels[places[0]], patterns[places[0]])
+            yield Group(places, levels[places[0]], patterns[places[0]], own_levels(places[0]))
 
     def is_forecast(self, source: Source, place: str) -> bool:
         if self.settings.extend != "forecast" or source.un:
             return False
         return not source.covers(place, self.timeline.periods).all()
 
-    def _nation(self, place: str) -> str:
-        """Whose path a forecast place follows."""
-        if "national" in self.tables:
-            return NATION
-        return self.defaults.donors.get(place, place if self.base.places.countries else NATION)
+    def _has_own_spread(self, level: Source) -> bool:
+        return self.settings.own_spread and not level.un
 
     def held(self, group: Group) -> Self:
         """For constant rates: one period, the last before the start if the tables have it."""
@@ -145,7 +165,12 @@ class Splicer:
         sources = (group.level, group.pattern)
         if all(source.covers(group.places[0], self.timeline.past).any() for source in sources):
             start -= step
-        fixed = {"stochastic": False, "un_spread": False, "project_pattern": False}
+        fixed = {
+            "stochastic": False,
+            "un_spread": False,
+            "own_spread": False,
+            "project_pattern": False,
+        }
         rule = "default" if self.settings.extend == "default" else "hold"
         settings = self.settings.model_copy(update=fixed | {"extend": rule})
         self.ledger.note(
@@ -233,13 +258,37 @@ class Splicer:
         if level.is_drawn:
             self.ledger.use("seed")
         guided = "national" in self.tables or (default and group.places[0] in default.columns)
-        if guided and level.errors and not replace(level, errors=()).varies:
+        if guided and level.errors and not level.nation_varies:
             self.ledger.mark(f"fixed_national_{self.defaults.section}", group.places)
         return level
 
+    def pattern_errors(
+        self, group: Group, default: Source | None, variable: str, level: Level
+    ) -> Callable[[str], TrendErrors] | None:
+        """An age pattern is uncertain wherever its nation's level is so by the own history."""
+        if not (self.settings.stochastic and level.nation_varies):
+            return None
+        forecast = self._own_spread(group, default, variable)
+        if forecast is None and self.is_forecast(group.level, group.places[0]):
+            forecast = self.forecasts.forecast(group.level, group.places, default, variable)
+            self.use("stochastic")
+            self.ledger.use("seed")
+        return forecast.pattern_errors(self.timeline.step) if forecast else None
+
+    def _own_spread(self, group: Group, un: Source | None, variable: str) -> OwnForecast | None:
+        if not self._has_own_spread(group.level):
+            return None
+        if self.is_forecast(group.level, group.places[0]) and "national" not in self.tables:
+            forecast = self.forecasts.forecast(group.level, group.places, un, variable)
+            if not (forecast.known or forecast.follows_un):  # it has that spread already
+                return None
+        return self.forecasts.spread(group.own_levels, group.places, variable)
+
     def _level(self, group: Group, default: Source | None, variable: str) -> Level:
         if self.is_forecast(group.level, group.places[0]):
-            level, known, follows_un = self._forecast(group, default, variable)
+            level, known, follows_un, *_ = self.forecasts.forecast(
+                group.level, group.places, default, variable
+            )
             years = (np.arange(len(self.timeline.periods)) - known + 1) * self.timeline.step
             fading = np.where(years > 0, np.maximum(1 - years / _FADING_YEARS, 0), 0)
             series = SplicedSeries(level.paths, (years > 0) & follows_un, fading, known - 1)
@@ -247,12 +296,16 @@ class Splicer:
             series = self.series(group.level, default, group.places)
             level = Level(series.values)
         everywhere = self.settings.un_spread and not group.level.un
-        if everywhere and len(series.values) > 1:
+        if (everywhere or self._has_own_spread(group.level)) and len(series.values) > 1:
             name = self.tables["national"].source if level.errors else group.level.name
+            key = "un_spread" if everywhere else "own_spread"
             raise InputError(
-                f"{name} has trajectories, so un_spread would count their uncertainty "
+                f"{name} has trajectories, so {key} would count their uncertainty "
                 f"twice. Remove it from [{self.defaults.section}]."
             )
+        if own := self._own_spread(group, default, variable):
+            self.use("stochastic")
+            return Level(series.values, errors=own.level.errors)
         drawn = series.un | everywhere
         if level.errors:
             self.use("stochastic")
@@ -267,54 +320,6 @@ class Splicer:
         spread = self.defaults.spread(variable, group.places)
         carried = series.own_weight * (series.last >= 0 and not everywhere)
         return replace(level, noise=Noise(spread, positions, drawn, carried, series.last))
-
-    def _forecast(self, group: Group, un: Source | None, variable: str) -> tuple[Level, int, bool]:
-        """The group's level, how many periods of it are given, and whether it follows the UN's."""
-        source, nation = group.level, self._nation(group.places[0])
-        places = [place for place in source.columns if self._nation(place) == nation]
-        table = self.tables.get("national")
-        un = un if un and table is None and places[0] in un.columns else None
-        if (key := (id(source), nation)) not in self._forecasts:
-            national = Source.national(table, self.timeline, self.ledger) if table else None
-            if national and variable == "tfr":
-                national = national.then(lambda values: values[..., None])
-            if national:
-                national.check_anchors("national", self.base.may_convert, self.ledger)
-            self.use("extend", "national")
-            self.defaults.serve(places if un else [])
-            self._note_forecast(source, places, national, un)
-            sizes = self.base.counts.sel(location=places).sum(["sex", "age"]).values
-            forecast = LevelForecast(variable, source, places, sizes, self.ledger)
-            self._forecasts[key] = forecast.level(national, un), forecast.known()
-        level, known = self._forecasts[key]
-        return level.of(list(map(places.index, group.places))), known, un is not None
-
-    def _note_forecast(
-        self, source: Source, places: list[str], national: Source | None, un: Source | None
-    ) -> None:
-        section, start = self.defaults.section, self.timeline.start
-        if national:
-            path = f"the nation's path in {national.name}"
-            if len(national.table.values) == 1 and not self.settings.un_spread:
-                path += ", which is one path, so the nation's own uncertainty is left out"
-        elif un:
-            path = f"the UN's path for {self.defaults.donors[places[0]]}"
-            if start < (known := BASE_YEAR[self.defaults.un.revision]):
-                path += f", which to {known} is what happened: hindsight, with no uncertainty"
-            if self.timeline.end > LAST_YEAR:
-                path += f", held from {LAST_YEAR}"
-        else:
-            path = (
-                f"a random walk fitted to that history. To follow a national projection, set "
-                f"national or borrow under [{section}]"
-            )
-        self.ledger.note(
-            "forecast",
-            f"{source.name}: {section} in {listing(places, 10)} is forecast from its history, "
-            f"along {path}.",
-            key=f"{section}.extend",
-            file=source.name,
-        )
 
     def _check_extension(
         self,

@@ -22,7 +22,14 @@ from .provenance import Ledger, Provenance
 from .rates import Rates, join_places
 
 # These say how a table goes on and varies, and change nothing for a country that is in none.
-_ABOUT_TABLES = ("extend", "extend_from", "converge_years", "un_spread", "track_record")
+_ABOUT_TABLES = (
+    "extend",
+    "extend_from",
+    "converge_years",
+    "un_spread",
+    "own_spread",
+    "track_record",
+)
 _NOT_BY_COUNTRY = ("norm", "national")
 
 

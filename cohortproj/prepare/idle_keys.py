@@ -21,6 +21,7 @@ ALWAYS_USED = frozenset(
 _FLOWS = "a flow model"
 _PROJECTED = "an age pattern that is projected from its history"
 _PAST_THE_END = "tables that end before the run does, and not to a typed path"
+_OWN_PATHS = "your own paths, and a forecast from the history alone has that spread already"
 _TABLE = "places that take their level or their age pattern from it"
 # What a key applies to: by its whole name, or else by its name within its section.
 _APPLIES_TO = {
@@ -46,6 +47,8 @@ _APPLIES_TO = {
     "national": "places that are forecast, because their tables end before the run does",
     "stochastic": "the UN's projected figures and to forecasts",
     "un_spread": "your own paths, in years that the UN has bounds for",
+    "fertility.own_spread": _OWN_PATHS,
+    "mortality.own_spread": _OWN_PATHS,
     "population.error": "places whose base population has no trajectories of its own",
     "track_record": "the UN's trajectories and those in your tables, and not to a single path or a "
     "forecast from your own history",

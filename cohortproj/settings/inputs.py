@@ -111,6 +111,11 @@ class RateSettings(Section):
         default=False,
         description="If true, an own path varies as the UN's trajectories do about their median.",
     )
+    own_spread: bool = Field(
+        default=False,
+        description="If true, an own or national path is the median, and varies as a forecast from "
+        "the own history does.",
+    )
     track_record: bool | None = Field(
         default=None,
         description="If true, the UN's or your own trajectories are widened by the errors that "
@@ -153,8 +158,13 @@ class RateSettings(Section):
 
     @pydantic.model_validator(mode="after")
     def _refuse_idle_keys(self) -> Self:
-        if self.un_spread and not self.stochastic:
-            raise ValueError("un_spread = true contradicts stochastic = false. Remove one.")
+        if self.un_spread and self.own_spread:
+            raise ValueError(
+                "un_spread and own_spread would count the uncertainty twice. Keep one."
+            )
+        for key in ("un_spread", "own_spread"):
+            if getattr(self, key) and not self.stochastic:
+                raise ValueError(f"{key} = true contradicts stochastic = false. Remove one.")
         if self.converge_years != 50 and self.extend != "converge":
             raise ValueError('converge_years has no effect without extend = "converge".')
         if self.extend_from == "start" and not self.extend:

@@ -1,7 +1,7 @@
 """The level of fertility or mortality in each trajectory: given paths times random ratios."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from .pairing import pick
 from .processes import ForecastErrors
 from .quantiles import Spread
 from .track_record import Widening
+from .trends import TrendErrors
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Level:
     paths: Floats  # trajectory (or one for all), period, place, sex (one for TFR)
     noise: Noise | None = None
     # A forecast's own errors, each with its sign for each sex: of the log of TFR, or of e0 itself.
-    errors: Sequence[tuple[ForecastErrors, Ints]] = ()
+    errors: Sequence[tuple[ForecastErrors | TrendErrors, Ints]] = ()
     widening: Widening | None = None
 
     @property
@@ -61,6 +62,12 @@ class Level:
     def is_drawn(self) -> bool:
         """Whether it takes random numbers."""
         return bool(self.errors or self.widening or (self.noise and self.noise.varies))
+
+    @property
+    def nation_varies(self) -> bool:
+        """Whether anything varies but the places' distances from their nation."""
+        shared = [one for one in self.errors if isinstance(one[0], TrendErrors)]
+        return replace(self, errors=shared).varies
 
     def of(self, places: list[int]) -> "Level":
         """For some of the places, before any ``noise`` or ``widening`` is added."""

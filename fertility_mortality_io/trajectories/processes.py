@@ -1,4 +1,4 @@
-"""Forecasts of a level from its own history: autoregressions and random walks, seen with noise.
+"""A region's distance from its nation, forecast from its history: an autoregression with noise.
 
 A place's true value follows dx = -reversion x dt + volatility dW, in years. A period of w years
 shows it with an error of variance noise / (w population), since few events give unsteady rates.
@@ -15,8 +15,6 @@ from .normals import Keys, name_keys, normals
 
 # How far the logs of the reversion, volatility and noise may be from their usual values, a priori.
 _PRIOR_SDS = np.array([0.7, 0.7, 1.0])
-_TREND_YEARS = 30  # of history, for a random walk's drift and volatility
-_PRIOR_CHANGES = 3  # the usual volatility of a random walk counts as so many five-year changes
 
 
 @dataclass(frozen=True)
@@ -35,20 +33,19 @@ class ForecastErrors:
     shocks: Floats  # period, place: the sd of what is new in each period
     decay: float  # from one period to the next
     noise: Floats  # period, place: the sd of what does not last
-    drift: Floats  # period: the sd that comes of not knowing the trend
 
     def draw(self, keys: Keys) -> Floats:
         """By trajectory, period and place."""
-        scores = normals(keys, self.names, len(self.shocks) + 1)
-        errors = scores[:, 1:, :, 0] * self.shocks
+        scores = normals(keys, self.names, len(self.shocks))
+        errors = scores[..., 0] * self.shocks
         for period in range(1, len(self.shocks)):
             errors[:, period] += self.decay * errors[:, period - 1]
-        return errors + scores[:, 1:, :, 1] * self.noise + scores[:, :1, :, 0] * self.drift[:, None]
+        return errors + scores[..., 1] * self.noise
 
     def after(self, periods: int) -> Self:
         """The same errors, after some periods that have none."""
         shocks, noise = (np.pad(one, [(periods, 0), (0, 0)]) for one in (self.shocks, self.noise))
-        return replace(self, shocks=shocks, noise=noise, drift=np.pad(self.drift, (periods, 0)))
+        return replace(self, shocks=shocks, noise=noise)
 
     def of(self, places: list[int]) -> Self:
         names, shocks, noise = self.names[places], self.shocks[:, places], self.noise[:, places]
@@ -57,11 +54,9 @@ class ForecastErrors:
 
 @dataclass(frozen=True)
 class Process:
-    reversion: float  # zero for a random walk
+    reversion: float
     volatility: float
     noise: float
-    drift: float = 0.0
-    drift_sd: float = 0.0
 
     def fit_autoregression(self, history: PastLevels) -> "Process":
         """The posterior mode, with these constants as the prior's. A short history keeps them."""
@@ -77,48 +72,24 @@ class Process:
 
         return at(minimize(cost, np.zeros(3), method="L-BFGS-B", bounds=[(-5, 5)] * 3).x)
 
-    def fit_random_walk(self, history: PastLevels) -> Self:
-        """For one place: the drift and volatility, shrunk toward these. A known drift stays."""
-        values = history.values[:, 0]
-        used = ~np.isnan(values) & (history.dates >= history.dates[-1] - _TREND_YEARS)
-        values, dates = values[used], history.dates[used]
-        if len(dates) < 2 or (span := dates[-1] - dates[0]) < 5:
-            return self
-        slope = (values[-1] - values[0]) / span if self.drift_sd else self.drift
-        # Changes over five years, since those of single years are partly noise and partly linked.
-        later = dates[dates >= dates[0] + 5]
-        changes = np.interp(later, dates, values) - np.interp(later - 5, dates, values) - 5 * slope
-        count = span / 5
-        squares = _PRIOR_CHANGES * self.volatility**2 + count * np.mean(changes**2) / 5
-        variance = squares / (_PRIOR_CHANGES + count - bool(self.drift_sd))
-        trust = self.drift_sd**2 / (self.drift_sd**2 + variance / span)
-        return replace(
-            self,
-            volatility=variance**0.5,
-            drift=self.drift + trust * (slope - self.drift),
-            drift_sd=self.drift_sd * (1 - trust) ** 0.5,
-        )
-
     def forecast(
         self, history: PastLevels, dates: Floats, step: int, names: Sequence[str]
     ) -> tuple[Floats, ForecastErrors]:
         """The medians by period and place, and the errors, for periods with these middles."""
         mean, variance, _ = self._filter(history)
         elapsed = np.maximum(dates - history.dates[-1], 0)
-        medians = np.outer(np.exp(-self.reversion * elapsed), mean) + self.drift * elapsed[:, None]
+        medians = np.outer(np.exp(-self.reversion * elapsed), mean)
         decay, added = self._over(step)
         shocks = np.full(medians.shape, added)
         first_decay, first_added = self._over(elapsed[0])
         shocks[0] = first_decay**2 * variance + first_added
         noise = np.full(medians.shape, np.sqrt(self.noise / (step * history.population)))
-        return medians, ForecastErrors(
-            name_keys(names), shocks**0.5, decay, noise, self.drift_sd * elapsed
-        )
+        return medians, ForecastErrors(name_keys(names), shocks**0.5, decay, noise)
 
     def _over(self, years: float) -> tuple[float, float]:
         """The share of x that is left after some years, and the variance that they add."""
         decay = float(np.exp(-self.reversion * years))
-        lasting = (1 - decay**2) / (2 * self.reversion) if self.reversion else years
+        lasting = (1 - decay**2) / (2 * self.reversion)
         return decay, self.volatility**2 * lasting
 
     def _filter(self, history: PastLevels) -> tuple[Floats, Floats, float]:
@@ -130,12 +101,11 @@ class Process:
         started = np.zeros(len(noise), bool)
         for values, years in zip(history.values, gaps, strict=True):
             decay, added = self._over(years)
-            mean, variance = decay * mean + self.drift * years, decay**2 * variance + added
+            mean, variance = decay * mean, decay**2 * variance + added
             known = ~np.isnan(values)
             surprise, spread = np.where(known, values - mean, 0), variance + noise
             cost += float((np.log(spread) + surprise**2 / spread)[known & started].sum()) / 2
-            # A random walk has no usual value, so its first figure is taken as it is.
-            gain = known * np.where(started | (self.reversion > 0), variance / spread, 1)
+            gain = known * variance / spread
             mean, variance = mean + gain * surprise, np.where(known, gain * noise, variance)
             started |= known
         return mean, variance, cost

@@ -69,7 +69,7 @@ def test_births_without_ages_give_the_tfr_that_the_pattern_needs(load, own, tabl
     people = own.population().eval("population = 1000 + 1000 * (age == 25)")
     pattern = pd.DataFrame({"age": [20, 25], "share": 0.5})
     births = table("births", 600, year=[2019])  # a TFR of 2 gives 0.2 * 1000 + 0.2 * 2000
-    fertility = {"births": births, "pattern": pattern, "extend": "forecast", "stochastic": False}
+    fertility = {"births": births, "pattern": pattern, "extend": "hold"}
     run = load(**own.keys(population={"file": people}, fertility=fertility))
     np.testing.assert_allclose(run.tfr, 2)
 

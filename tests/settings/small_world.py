@@ -151,6 +151,8 @@ def own_choices(folder):
         "back-test-tfr": {"fertility.extend": "forecast", "fertility.extend_from": "start"},
         "national-tfr": {"fertility.extend": "forecast", "fertility.national": 1.5},
         "median-tfr": {"fertility.stochastic": False},
+        "own-spread-tfr": {"fertility.own_spread": True},
+        "own-spread-e0": {"mortality.own_spread": True},
         "typed-e0": {"mortality.e0_female": {2020: 82, 2035: 86}, "mortality.e0_male": 79},
         "projected-deaths": {"mortality.project_pattern": True},
         "latest-pattern": {"mortality.latest_pattern": True},
