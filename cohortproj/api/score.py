@@ -8,7 +8,7 @@ from fertility_mortality_io.errors import InputError
 from fertility_mortality_io.public.wpp import LAST_ESTIMATE, load_wpp
 from fertility_mortality_io.tables import Table
 
-from ..flow_data.history import OTHER_UNITS, table_spec
+from ..flow_data.history import OTHER_UNITS
 from ..indicators.scores import score_place
 from ..indicators.selection import locations_of
 from ..inputs.provenance import Ledger
@@ -18,7 +18,7 @@ from ..places import Gazetteer
 from ..publish.scorecard import Scorecard, scorecard
 from ..result_file.opening import Result, open_result
 from ..result_file.reading import recorded
-from ..settings.tables import TableSource
+from ..settings.tables import TableSource, table_spec
 from ..text import listing
 
 _SMALLEST_COUNTRY = 1e6

@@ -14,7 +14,7 @@ from fertility_mortality_io.tables import Table
 from migration.estimation import flows_from_stocks
 from migration.estimation.estimate import DIFFERENCING, check_choices
 
-from .history import table_spec
+from ..settings.tables import table_spec
 from .stock_tables import lacking_tables, public_stocks, read_stocks, with_demography
 
 # The revision of the Prospects that each revision of the stocks was made with.

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pydantic
 import xarray as xr
 
 from fertility_mortality_io.errors import InputError
@@ -21,7 +20,7 @@ from migration.validation.stepping import GROWTH_HALF_LIFE
 
 from ..inputs.population import mean_population
 from ..inputs.provenance import merge_checksums
-from ..settings.tables import TableSpec
+from ..settings.tables import table_spec
 from ..text import listing
 from .matching import match_places
 
@@ -121,16 +120,6 @@ def _one_sex(source: str, sex: str) -> InputError:
         f"{source}: it has one sex only, {sex}, and the population has both. Give the flows of "
         "both, as {female = ..., male = ...} if they are in two files, or their total."
     )
-
-
-def table_spec(source: Any) -> TableSpec:
-    try:
-        return TableSpec.model_validate(source)
-    except pydantic.ValidationError as error:
-        raise InputError(
-            ": ".join([*map(str, e["loc"]), e["msg"].removeprefix("Value error, ")])
-            for e in error.errors()
-        ) from None
 
 
 def holds_population(flows: Any) -> bool:

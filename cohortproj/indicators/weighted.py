@@ -3,9 +3,9 @@
 import itertools
 import os
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,16 +19,14 @@ from ..text import listing
 from .selection import Place, Places, locations_of, per_place
 from .structure import by_single_age
 
-RatesSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+if TYPE_CHECKING:
+    from fertility_mortality_io.tables import Table
+
+RatesSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any]
 
 _SEXES = ["female", "male"]
-_KEYS = ("location", "year", "sex", "age")
 _OLDEST = 150
-_MOST_BYTES = 20e6
-_LAYOUT = (
-    "It needs a column `age` and either `rate` or `percent`, or `female` and `male`. It may have "
-    "`sex`, `year` and `location`."
-)
+_LAYOUT = "Give a column `age`, and either `rate` or `percent`, or `female` and `male`."
 
 
 @dataclass(frozen=True)
@@ -51,11 +49,10 @@ def weighted_total(result: Result, place: Places = None, *, rates: RatesSource) 
         A code, a name, a named group, "World", or an own group such as ``{"Benelux": ["BEL", "NLD",
         "LUX"]}``. By default it is the sum of all places in the result. A list gives a ``location``
         dimension.
-    rates : path or pandas.DataFrame
-        A CSV or Excel table with the column ``age``, holding labels such as 15-24 or 65+, and
-        either ``rate`` or ``percent``, or ``female`` and ``male``. Ages that it leaves out count as
-        zero. It may also have ``sex``, ``location`` and ``year``. Rates run straight between their
-        years, and are level outside them.
+    rates : path, pandas.DataFrame or mapping
+        A table in any form that a run reads, or a mapping of ``file`` and hints. It has ages such
+        as 15-24 or 65+, and those that it leaves out count as zero. It may also have sexes, places
+        and years. Rates run straight between their years, and are level outside them.
 
     Returns
     -------
@@ -70,11 +67,13 @@ def weighted_by(weights: Weights, result: Result, place: Places) -> xr.DataArray
 
 
 def read_weights(source: RatesSource) -> Weights:
-    name = "The table of rates" if isinstance(source, pd.DataFrame) else Path(source).name
-    try:
-        return Weights(name, _as_array(_tidy(_frame(source))))
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+    from ..settings.tables import table_spec  # the reader is slow to import
+
+    table = table_spec(source).read("weight")
+    weights = Weights(table.source, _by_single_age(table))
+    for note in table.notes:
+        warnings.warn(note, stacklevel=1)
+    return weights
 
 
 def _total(place: Place, weights: Weights) -> xr.DataArray:
@@ -126,85 +125,62 @@ def _total(place: Place, weights: Weights) -> xr.DataArray:
     )
 
 
-def _frame(source: RatesSource) -> pd.DataFrame:
-    if isinstance(source, pd.DataFrame):
-        return source.reset_index(drop=source.index.names == [None])
-    path = Path(source)
-    if not path.is_file():
-        raise InputError("there is no such file. Name a CSV or Excel table of rates.")
-    if path.stat().st_size > _MOST_BYTES:
-        raise InputError(f"it is over {_MOST_BYTES / 1e6:.0f} MB. Keep only the places needed.")
-    options: dict = {"dtype": str, "keep_default_na": False}
-    try:
-        if path.suffix.lower() == ".xlsx":
-            return pd.read_excel(path, **options)
-        with path.open(encoding="utf-8-sig") as file:
-            separator = max(",;\t", key=file.readline().count)
-        frame = pd.read_csv(path, sep=separator, encoding="utf-8-sig", **options)
-    except Exception as error:  # each of the libraries has errors of its own
-        raise InputError(f"it cannot be read ({error}). Save it as CSV in UTF-8.") from None
-    for column in frame if separator == ";" else ():
-        if column.strip().lower() not in _KEYS:
-            frame[column] = frame[column].str.replace(",", ".")
-    return frame
+def _by_single_age(table: "Table") -> xr.DataArray:
+    """Ages that a series leaves out are zero. A rate of both sexes serves where a sex has none."""
+    from fertility_mortality_io.tables.table import name_cells
+
+    given = table.values.rename(period="year") if "period" in table.values.dims else table.values
+    if "age" not in given.dims or "trajectory" in given.dims:
+        raise InputError(f"{table.source}: weights are one set of rates by age. {_LAYOUT}")
+    given = given if "sex" in given.dims else given.expand_dims(sex=["total"])
+    given = given.reindex(sex=[*_SEXES, "total"]).transpose(..., "sex", "age")
+    groups = _age_groups(given["age"].values.tolist(), table.source)
+    rates = np.full((*given.shape[:-1], _OLDEST + 1), np.nan)
+    for series in np.ndindex(given.shape[:-1]):
+        own, single = given.values[series], rates[series]
+        starts, ends = set(), set()
+        for n in sorted(np.flatnonzero(~np.isnan(own)), key=lambda n: len(groups[n])):
+            ages = groups[n]
+            known = ~np.isnan(single[ages])
+            if not known.any():
+                single[ages] = own[n]
+                starts.add(ages.start)
+                ends.add(ages.stop)
+            # Offices print 15-64 and 15+ beside their parts.
+            elif not (known.all() and ages.start in starts and ages.stop in ends):
+                raise InputError(
+                    f"{table.source}: the group {_label(ages)} overlaps another that does not "
+                    "divide it wholly. Give each age once, or keep some groups with `filter`."
+                )
+    rates = np.where(np.isnan(rates[..., :2, :]), rates[..., 2:, :], rates[..., :2, :])
+    coords = {d: given[d].values for d in given.dims[:-2]}
+    coords |= {"sex": np.array(_SEXES), "age": np.arange(_OLDEST + 1)}
+    weights = xr.DataArray(rates, coords, list(coords))
+    has_rates = weights.notnull().any("age")
+    if (lacking := ~has_rates & has_rates.any(given.dims[:-2])).any():
+        raise InputError(
+            f"{table.source}: it has no rates for {name_cells(lacking)}. Add them, as zeros if "
+            "need be."
+        )
+    return weights.fillna(0)
 
 
-def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
-    """A row for each age label and sex, with its rate and its line in the file."""
-    from fertility_mortality_io.tables.labels import parse_age, parse_sex  # slow to import
-
-    frame = frame.rename(columns=lambda heading: str(heading).strip().lower())
-    values = sorted(column for column in frame if column not in _KEYS)
-    known = values in (["rate"], ["percent"]) or (values == _SEXES and "sex" not in frame)
-    if not known or "age" not in frame or frame.empty or frame.columns.has_duplicates:
-        raise InputError(f"it has {len(frame)} rows and the columns {listing(frame)}. {_LAYOUT}")
-    frame = frame.astype(str).assign(line=range(2, len(frame) + 2))
-    if values == _SEXES:
-        frame = frame.melt([c for c in frame if c not in _SEXES], var_name="sex", value_name="rate")
-    column = "percent" if values == ["percent"] else "rate"
-    parsers = {
-        "age": (parse_age, "an age, such as 15-19 or 65+"),
-        "sex": (parse_sex, "female, male or both"),
-        "year": (_number, "a year"),
-        column: (_number, "a number of zero or more"),
-    }
-    for name, (parse, wanted) in parsers.items():
-        if name in frame:
-            parsed = [parse(text) for text in frame[name]]
-            if None in parsed:
-                line, text = frame.iloc[parsed.index(None)][["line", name]]
-                raise InputError(f"line {line} has {text!r} under {name}. Give {wanted}.")
-            frame[name] = pd.Series(parsed, frame.index, dtype=object)
-    return frame.assign(rate=frame[column].astype(float) / (100 if column == "percent" else 1))
-
-
-def _number(text: str) -> float | None:
-    number = pd.to_numeric(text, errors="coerce")
-    return float(number) if 0 <= number < np.inf else None
-
-
-def _as_array(rows: pd.DataFrame) -> xr.DataArray:
-    axes = {key: sorted(set(rows[key])) for key in ("location", "year") if key in rows}
-    firsts = sorted({age.first for age in rows["age"]})
+def _age_groups(labels: list[str], source: str) -> list[range]:
+    bounds = [[int(age) for age in label.split("-")] for label in labels]
+    firsts = sorted({first for first, *_ in bounds})
     gaps = {after - before for before, after in itertools.pairwise(firsts)}
-    bare = sum(age.last is None for age in set(rows["age"]))
-    if bare == len(firsts) and gaps - {1} and gaps != {5}:
-        raise InputError("its ages are unevenly spaced. Write each group in full, such as 25-54.")
-    width = 5 if gaps == {5} else 1
-    rates = np.full((*map(len, axes.values()), 2, _OLDEST + 1), np.nan)
-    for row in rows.to_dict("records"):
-        first, last = row["age"]
-        if last is None:  # the UN's open group is often labelled 100
-            last = _OLDEST if first >= 100 and first == firsts[-1] else first + width - 1
-        sexes = {"female": slice(1), "male": slice(1, 2)}.get(row.get("sex", ""), slice(2))
-        cells = rates[tuple(axes[key].index(row[key]) for key in axes)][sexes, first : last + 1]
-        if not np.isnan(cells).all():
-            raise InputError(f"line {row['line']} overlaps an earlier one. Give each age once.")
-        cells[...] = row["rate"]
-    given = ~np.isnan(rates)
-    if (uneven := np.argwhere(given.any(-1) != given.any((*range(len(axes)), -1)))).size:
-        where = [labels[at] for labels, at in zip([*axes.values(), _SEXES], uneven[0], strict=True)]
-        where = [f"{label:g}" if isinstance(label, float) else label for label in where]
-        raise InputError(f"it has no rates for {', '.join(where)}. Add them, as zeros if need be.")
-    coords = {**axes, "sex": _SEXES, "age": range(_OLDEST + 1)}
-    return xr.DataArray(np.nan_to_num(rates), coords, list(coords))
+    if all(len(one) == 1 for one in bounds) and gaps - {1} and gaps != {5}:
+        raise InputError(
+            f"{source}: its ages are unevenly spaced. Write each group in full, such as 25-54."
+        )
+    groups = []
+    for first, *rest in bounds:
+        # The UN's open group is often labelled 100.
+        is_open = first >= 100 and first == firsts[-1]
+        last = rest[0] if rest else _OLDEST if is_open else first + (4 if gaps == {5} else 0)
+        groups.append(range(first, min(last, _OLDEST) + 1))
+    return groups
+
+
+def _label(ages: range) -> str:
+    return f"{ages.start}+" if ages[-1] == _OLDEST else f"{ages.start}-{ages[-1]}"

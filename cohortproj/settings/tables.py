@@ -144,6 +144,17 @@ class TableSpec(Section, Hints):
         return table
 
 
+def table_spec(source: Any) -> TableSpec:
+    """Of a table that is given outside a run file."""
+    try:
+        return TableSpec.model_validate(source)
+    except pydantic.ValidationError as error:
+        raise InputError(
+            ": ".join([*map(str, e["loc"]), e["msg"].removeprefix("Value error, ")])
+            for e in error.errors()
+        ) from None
+
+
 def _without_years(table: Table) -> InputError:
     """Suggests the year in the file's name or title, if there is just one."""
     top = [row[0] for row in list(table.view.rows.values())[:3] if not any(row[1:])]

@@ -16,6 +16,7 @@ from .grid import TEXT, Grid, distinct
 from .header import Sheet
 from .hints import Dimension
 from .layouts import TableLayout, recognise
+from .multipliers import as_stated
 from .quantities import Request
 from .rows import data_rows, lift_blocks, select_rows
 from .table import Log
@@ -70,7 +71,7 @@ def from_sheet(sheet: Sheet, job: Request, log: Log) -> Cells:
     sheet = select_rows(data_rows(sheet, plan, log), plan, quantity, hints, log)
     if not len(sheet.body):
         raise log.error("no rows are left. Check `header` and `filter`.", {})
-    layout = recognise(sheet, plan, quantity, log)
+    layout, factors = as_stated(sheet, recognise(sheet, plan, quantity, log), job, log)
     body, chosen = sheet.body, list(plan.values)
     keys = {d: Key(0, *distinct(body.columns[j])) for d, j in plan.keys.items()}
     for dimension in plan.values[chosen[0]]:
@@ -88,6 +89,8 @@ def from_sheet(sheet: Sheet, job: Request, log: Log) -> Cells:
     text = numbers.tidy(text)
     decimal = hints.decimal or _decimal_mark(text, body, job, layout, log)
     values, bad = numbers.to_floats(text, decimal)
+    if factors is not None:
+        values *= np.tile(factors, len(chosen))
     check_claims(sheet, plan, values, job, log)
     unused = [j for j in range(len(body.columns)) if j not in {*chosen, *plan.keys.values()}]
     parts = None
@@ -105,7 +108,7 @@ def from_sheet(sheet: Sheet, job: Request, log: Log) -> Cells:
         keys,
         lambda axis, at: f"column {sheet.name(chosen[at])!r}" if axis else body.place(at),
         layout,
-        place_names(sheet, plan),
+        place_names(sheet, plan) or (body.stated.names if body.stated else {}),
         np.flatnonzero(bad.reshape(len(chosen), -1).T),
         lambda row, column: body.columns[chosen[column]][row].as_py(),
         differences,

@@ -16,18 +16,21 @@ from typing import IO, Any
 import pandas as pd
 import xarray as xr
 
+from ..errors import InputError
 from ..netcdf import open_netcdf
 from ..public.fetch import read_r
 from ..storage import sha256
-from .cubes import read_cube
 from .delimited import decode, read_delimited
+from .formats import json_stat, markup, pc_axis
+from .formats.cube import long_table
+from .formats.encodings import declared_encoding
+from .formats.markup import MAX_SHEET_CELLS
 from .grid import Grid, from_frame, from_rows
 from .hints import Hints
 from .quantities import Quantity, squeeze
 from .table import Log
 
 MAX_BYTES = 2**29  # of text, after unpacking
-MAX_SHEET_CELLS = 20_000_000
 _FILLED_CELL = rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]+)(\d+)[^>]*(?<!/)>(?!</)"""
 _PACKED: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -72,10 +75,10 @@ def open_file(
         if start.startswith(b"\xd0\xcf\x11\xe0"):
             return _workbook(path, hints, log)
         if start.startswith(b"PK\x03\x04"):
-            return _archive(path, hints, log)
+            return _archive(path, quantity, hints, log)
         opener = next((how for mark, how in _PACKED.items() if start.startswith(mark)), open)
         with opener(path, "rb") as file:
-            return _text(_bounded(file, log), hints, log)
+            return _text(_bounded(file, log), quantity, hints, log)
     except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
         raise log.error(f"cannot be read ({error}). It may be damaged or cut short.") from None
 
@@ -93,10 +96,36 @@ def choose(names: list[str], wanted: str | list[str] | dict | None, log: Log) ->
     return found[:1]
 
 
-def _text(data: bytes, hints: Hints, log: Log) -> dict[str, Grid]:
-    data = decode(data, hints.encoding, log)
-    cube = read_cube(data, log)
-    return {"": read_delimited(data, hints, log) if cube is None else cube}
+def _text(data: bytes, quantity: Quantity, hints: Hints, log: Log) -> dict[str, Grid]:
+    declared = declared_encoding(data)
+    data = decode(data, hints.encoding or declared, log)
+    try:
+        if json_stat.is_json(data):
+            kind = "JSON-stat"
+            found = json_stat.data_sets(data.decode())
+            names = choose(list(found), hints.sheet if len(found) > 1 else None, log)
+            if len(names) > 1 and not hints.sheet:
+                raise log.error(f"it holds {', '.join(names)}. Set `sheet` to the one to read.")
+            cubes = {name: json_stat.json_stat_cube(found[name]) for name in names}
+        elif pc_axis.is_pc_axis(data):
+            kind = "PC-Axis"
+            cubes = {"": pc_axis.pc_axis_cube(data.decode(), quantity, hints, log)}
+        elif markup.is_excel_xml(data):
+            kind = "Excel 2003 XML"
+            sheets = markup.excel_xml_sheets(data.decode(), with_hidden=bool(hints.sheet))
+            return {name: sheets[name] for name in choose(list(sheets), hints.sheet, log)}
+        elif markup.is_html(data):
+            kind = "HTML"
+            return markup.html_sheets(data.decode())
+        else:
+            cubes = {}
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise log.error(f"cannot be read as {kind} ({cause}). Download it as CSV.") from None
+    grids = {name: long_table(cube, quantity, hints, log) for name, cube in cubes.items()}
+    return grids or {"": read_delimited(data, hints, log)}
 
 
 def _check_size(size: int, log: Log) -> None:
@@ -113,7 +142,7 @@ def _bounded(file: IO[bytes], log: Log) -> bytes:
     return data.getvalue()
 
 
-def _archive(path: Path, hints: Hints, log: Log) -> dict[str, Grid]:
+def _archive(path: Path, quantity: Quantity, hints: Hints, log: Log) -> dict[str, Grid]:
     with zipfile.ZipFile(path) as archive:
         _check_size(sum(member.file_size for member in archive.infolist()), log)
         names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
@@ -127,7 +156,8 @@ def _archive(path: Path, hints: Hints, log: Log) -> dict[str, Grid]:
         if len(names) != 1:
             raise log.error(f"it holds {', '.join(names)}. Set `sheet` to the one to read.")
         try:
-            return _text(archive.read(names[0]), hints, log)
+            inside = hints.model_copy(update={"sheet": None})
+            return _text(archive.read(names[0]), quantity, inside, log)
         except RuntimeError as error:  # a password, or an unusual compression
             raise log.error(f"cannot be unpacked ({error}). Unpack it first.") from None
 

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from .measures import Stated
 from .quantities import dimension_named
 
 TEXT = pa.large_string()
@@ -24,6 +25,7 @@ class Grid:
     separator: str | None = None  # None where numbers were stored as numbers, not as text
     typed_points: bool = False  # whether a workbook holds the like of 1.234 as text all the same
     title: str | None = None  # of a format that keeps it apart; the first row is then the headings
+    stated: Stated | None = None  # what such a format says of the figures in each line
 
     def __len__(self) -> int:
         return len(self.lines)

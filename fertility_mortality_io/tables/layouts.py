@@ -21,8 +21,7 @@ _HMD_TITLES = {
     "Period fertility rates": "fertility_rate",
     "Life expectancy": "e0",
 }
-_UNIT_COLUMNS = r"units?(ofmeasure|mult)?|indicde|powercode|scalarfactor"
-_POWERS: dict[str, Units] = {"3": "thousands", "6": "millions"}
+_UNIT_COLUMNS = r"units?(ofmeasure)?|indicde"
 _PER_YEAR = r"(per |/ ?)(year|annum)\b|[Aa]nnual average|[Aa]verage annual|[Yy]early"
 _HOUSEKEEPING = r"modified|updated?|extracted|published|released?|created|generated|stand|source"
 _R_HEADINGS = r"(pop|mig|mx|e0)[fmb]?|tfr|pasfr|srb"
@@ -117,8 +116,7 @@ def _declared_units(sheet: Sheet, plan: ColumnRoles, quantity: Quantity, log: Lo
         raise log.error('its headings mix units. Choose one with columns = {value = "..."}.', {})
     for name, column in zip(sheet.headings, sheet.body.columns, strict=True):
         if re.fullmatch(_UNIT_COLUMNS, squeeze(name)):
-            read = _POWERS.get if squeeze(name) == "unitmult" else units_named
-            if len(found := set(map(read, distinct(column)[1]))) > 1:
+            if len(found := set(map(units_named, distinct(column)[1]))) > 1:
                 raise log.error(f"its column {name!r} mixes units. Choose one with `filter`.")
             units = units or found.pop()
     # A title may speak of anything, so only units that suit the quantity count.
@@ -127,4 +125,5 @@ def _declared_units(sheet: Sheet, plan: ColumnRoles, quantity: Quantity, log: Lo
     if quantity.name.endswith("migration") and re.search(r"(?i)\brates?\b", sheet.title):
         suitable = ("per 1000", "per 100000")
     fits = titled in suitable and quantity.units in ("persons", "rate")
+    fits |= quantity.name == "weight" and titled in ("percent", *suitable)
     return titled if fits and units in (None, "rate") else units

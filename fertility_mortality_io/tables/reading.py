@@ -22,6 +22,7 @@ from .blank_flows import refuse_lost_corridors, without_one_sided_periods
 from .cells import Cells, Key, from_sheet
 from .claims import check_age_hint
 from .files import open_file
+from .formats.sdmx_csv import from_sdmx
 from .grid import Grid, from_frame, stack
 from .header import find_header
 from .hints import DIMENSIONS, Dimension, Hints
@@ -215,7 +216,8 @@ def _read_one(source: object, request: Request) -> list[Part]:
         raise InputError(f"A table is a path or a pandas or xarray object, not {source!r:.60}.")
     name = log.source
     if isinstance(content, dict):
-        parts = _read_sheets(content, request, log)
+        grids = {name: from_sdmx(grid, quantity, hints, log) for name, grid in content.items()}
+        parts = _read_sheets(grids, request, log)
     else:
         try:
             parts = [_to_part(from_array(content, quantity, hints, log), request, log)]

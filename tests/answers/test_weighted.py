@@ -22,10 +22,26 @@ def total(small, tmp_path):
         ("Age;Sex;Percent 15-24;F;40,5 15-24;M;50", 8.1 + 10),
         ("age,rate 15,0.5 20,1", 10 + 20),
         ("age,sex,rate 15-49,female,1", 70),
+        ("age,sex,rate 0-14,both,1 15-19,f,0.5 15-19,m,0.1 15-19,both,0.3", 60 + 6),
+        ("Rates,, ,, Age,Women,Men 15+,0.9,0.9 15-24,0.4,0.5 25+,0,0", 18),
+        ("sex,15-24,25-64 f,0.4,0 m,0.5,0", 18),
     ],
 )
 def test_layouts(total, text, first):
     assert total(text) == pytest.approx([first, 1.1 * first, 1.2 * first])
+
+
+def test_percentages_are_not_taken_per_person(total, small, tmp_path):
+    with pytest.warns(UserWarning, match="taken as percentages"):
+        first = total("age,female,male 15-24,45,50 25-54,80,92 55-64,60,72")[0]
+    assert first == pytest.approx(2 * 9.5 + 6 * 17.2 + 2 * 13.2)
+    hours = {"file": tmp_path / "rates.csv", "units": "rate"}
+    assert weighted_total(small, "A", rates=hours)[0, 0] == pytest.approx(100 * first)
+
+
+def test_a_few_per_person_stay_so(total):
+    with pytest.warns(UserWarning, match="taken as per person"):
+        assert total("age,rate 0-64,2 65+,8")[0] == pytest.approx(2 * 260 + 8 * 140)
 
 
 def test_rates_run_straight_between_years(total):
@@ -47,15 +63,15 @@ def test_school_ages_cut_groups(total):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("age,value 15-19,1", "columns age, value. It needs"),
-        ("age,rate", "0 rows"),
-        ("age,rate young,1", "line 2 has 'young' under age"),
-        ("age,rate 15-19,1 20-24,-1", "line 3 has '-1' under rate"),
-        ("age,rate 15-19,", "line 2 has '' under rate"),
-        ("age,rate 15-24,1 20-24,1", "line 3 overlaps"),
+        ("sex,rate f,1 m,1", "rates by age"),
+        ("age,rate", "no rows"),
+        ("age,rate 15-19,1 young,1 20-24,1", r"cannot read the age 'young' \(line 3\)"),
+        ("age,rate 15-19,1 20-24,-1", "negative: '-1' in line 3"),
+        ("age,rate 15-19, 20-24,1", "no value in line 2"),
+        ("age,rate 15-24,1 20-24,1", "15-24 overlaps"),
         ("age,rate 15,1 25,1 55,1", "unevenly spaced"),
         ("age,rate 90-104,1", r"divides the result's last age group, 100\+"),
-        ("year,sex,age,rate 2020,f,0+,1 2030,m,0+,1", "no rates for 2020, male"),
+        ("year,sex,age,rate 2020,f,0+,1 2030,m,0+,1", "no rates for year 2020, sex male"),
     ],
 )
 def test_bad_tables(total, text, message):
