@@ -162,6 +162,11 @@ def _by_single_age(table: "Table") -> xr.DataArray:
             f"{table.source}: it has no rates for {name_cells(lacking)}. Add them, as zeros if "
             "need be."
         )
+    for sex in _SEXES:
+        if not has_rates.sel(sex=sex).any():
+            warnings.warn(
+                f"{table.source} has no {sex} rates, so those count as zero.", stacklevel=1
+            )
     return weights.fillna(0)
 
 

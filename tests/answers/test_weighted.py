@@ -39,6 +39,11 @@ def test_percentages_are_not_taken_per_person(total, small, tmp_path):
     assert weighted_total(small, "A", rates=hours)[0, 0] == pytest.approx(100 * first)
 
 
+def test_a_sex_that_is_left_out_is_noted(total):
+    with pytest.warns(UserWarning, match="no male rates"):
+        assert total("age,female 15-49,1")[0] == 70
+
+
 def test_a_few_per_person_stay_so(total):
     with pytest.warns(UserWarning, match="taken as per person"):
         assert total("age,rate 0-64,2 65+,8")[0] == pytest.approx(2 * 260 + 8 * 140)

@@ -113,6 +113,7 @@ def test_measures_are_never_places(read, refusal):
     text = json.dumps(json_stat([1, 2, 3, 4], title, m=axis))
     assert read(text).values.values.tolist() == [1000, 2000]
     assert read(text, filter={"contents": "Pupils"}).values.values.tolist() == [3, 4]
+    assert read(text, filter={"1": "Pupils"}).values.values.tolist() == [3, 4]
     assert "several measures" in refusal(text.replace('"Population"', '"Folk"'))
 
 
@@ -246,6 +247,12 @@ def test_a_filter_may_use_the_code_or_the_name(wanted):
     hints = {"filter": {"REF_AREA: Area": wanted}}
     table = read_table(CASES / "sdmx-labels-both/table.csv", "population", hints)
     assert table.values.sum() == 41_400_000
+
+
+@pytest.mark.parametrize("top", ["sep=,", "Residents\nExtracted on 22 March 2024\n"])
+def test_lines_above_sdmx(read, top):
+    table = read(top + "\n" + (CASES / "sdmx-labels-both/table.csv").read_text())
+    assert (table.values.sum(), table.date) == (41_400_000, None)
 
 
 SPREADSHEET = """<?xml version="1.0"?>

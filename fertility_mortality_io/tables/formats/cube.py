@@ -57,9 +57,10 @@ def long_table(cube: Cube, quantity: Quantity, hints: Hints, log: Log) -> Grid:
     columns, headings = [], _headings(cube.axes, hints)
     measures, measure_of = [cube.measure], np.zeros(size, np.intp)
     keep, run = np.ones(size, bool), size
-    for axis, heading in zip(cube.axes, headings, strict=True):
+    for n, (axis, heading) in enumerate(zip(cube.axes, headings, strict=True), 1):
+        called = (squeeze(heading), str(n))
         names = [clean(name) for name in axis.names]
-        told = [role for role, name in hints.columns.items() if squeeze(name) == squeeze(heading)]
+        told = [role for role, name in hints.columns.items() if squeeze(name) in called]
         dimension = next(iter(told), None)
         dimension = dimension or dimension_of([heading, axis.code, axis.name], axis.codes, names)
         dimension = dimension or (axis.role if axis.role != "measure" else None)
@@ -67,10 +68,8 @@ def long_table(cube: Cube, quantity: Quantity, hints: Hints, log: Log) -> Grid:
         run //= len(labels)
         positions = np.arange(size) // run % len(labels)
         kept = np.ones(len(labels), bool)
-        wanted = [
-            x for key, xs in hints.filter.items() if squeeze(key) == squeeze(heading) for x in xs
-        ]
-        is_summed = squeeze(heading) in map(squeeze, hints.sum)
+        wanted = [x for key, xs in hints.filter.items() if squeeze(key) in called for x in xs]
+        is_summed = any(squeeze(name) in called for name in hints.sum)
         counts_once = is_summed or quantity.name == "population"
         if axis.role == "measure" and not (wanted or told or is_summed or dimension):
             kept = _evident_measure(axis, heading, labels, quantity, log)
@@ -84,7 +83,7 @@ def long_table(cube: Cube, quantity: Quantity, hints: Hints, log: Log) -> Grid:
             measures, measure_of = axis.measures, positions
             if wanted:
                 kept = np.isin([fold(label) for label in labels], [fold(x) for x in wanted])
-            title += {measures[n].unit for n in np.flatnonzero(kept)} if kept.sum() == 1 else []
+            title += [measures[kept.argmax()].unit] if kept.sum() == 1 else []
     columns.append(pa.concat_arrays([pa.array(["value"], TEXT), values]))
     stated = Stated(measures, np.append(0, measure_of))
     grid = Grid(columns, np.arange(size + 1), title="\n".join(title), stated=stated)

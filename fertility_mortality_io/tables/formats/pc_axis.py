@@ -17,9 +17,9 @@ from .cube import Cube, CubeAxis, cube_size
 
 Statements = dict[tuple[str, str, str], list[str]]  # by keyword, language and variable or value
 _STATEMENT = re.compile(
-    r'\s*([\w-]+)\s*(?:\[([\w-]+)\])?\s*(?:\(((?:"[^"]*"|[^")])*+)\))?\s*=((?:"[^"]*"|[^";])*+);'
+    r'[\s;]*([\w-]+)\s*(?:\[([\w-]+)\])?\s*(?:\(((?:"[^"]*"|[^")])*+)\))?\s*=((?:"[^"]*"|[^";])*+);'
 )
-_DATA = re.compile(r"\s*DATA\s*=")
+_DATA = re.compile(r"[\s;]*DATA\s*=")
 
 
 def is_pc_axis(data: bytes) -> bool:

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import listing
-from ..grid import TEXT, Grid, as_text, distinct
+from ..grid import TEXT, Grid, as_text, distinct, stack
 from ..hints import Hints
 from ..labels import PARSERS
 from ..measures import Measure, Stated
@@ -24,15 +24,27 @@ _HOUSEKEEPING = (
     r"ACTION|VALID_(FROM|TO)|(SERIES|OBS)_KEY|(OBS|CONF)_STATUS|OBS_CONF|DECIMALS|\w*COMMENT\w*"
     r"|TIME_FORMAT|TIME_PERIOD_COLLECT|COLLECTION"
 )
+_TOP, _WIDEST = 20, 200  # the corner in which the headings are looked for
 _UNITS = ("UNIT_MEASURE", "UNIT")
 
 
 def from_sdmx(grid: Grid, quantity: Quantity, hints: Hints, log: Log) -> Grid:
     """Its current observations under plain labels. A grid of any other kind is left as it is."""
-    headings = next(iter(grid.head(1)), []) if len(grid.columns) < 200 else []
-    ids = [heading.partition(":")[0].upper() for heading in headings]
-    if not {"OBS_VALUE", "TIME_PERIOD"} <= set(ids) or len(grid) < 2:
-        return grid
+    for n, row in enumerate(grid.head(min(_TOP, len(grid) - 1), _WIDEST) if len(grid) else []):
+        if {"OBS_VALUE", "TIME_PERIOD"} <= set(map(_id, row)):
+            plain = _plain(grid.part(slice(n, None)), quantity, hints, log)
+            whole = stack([grid.part(slice(n)), plain]) if n else plain
+            return replace(whole, stated=plain.stated)
+    return grid
+
+
+def _id(heading: str) -> str:
+    return heading.partition(":")[0].strip().upper().replace(" ", "_")
+
+
+def _plain(grid: Grid, quantity: Quantity, hints: Hints, log: Log) -> Grid:
+    headings = grid.head(1)[0]
+    ids = [_id(heading) for heading in headings]
     at = {name: ids.index(name) for name in ids}
     grid = _observations(grid, at, hints, quantity, log)
     body = grid.part(slice(1, None))
