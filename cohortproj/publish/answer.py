@@ -17,6 +17,7 @@ from fertility_mortality_io.storage import check_destination
 from ..indicators.catalogue import indicator
 from ..indicators.selection import Place, check_time
 from ..indicators.statistics import Levels, checked_levels, quantiles
+from ..indicators.un_gap import UnGap
 from ..places import ALL
 from ..text import chance, day_label, period_label, period_remark, table_format
 from .notebook import html_block, html_table, html_text
@@ -24,6 +25,7 @@ from .notebook import html_block, html_table, html_text
 WIDTH = 100
 # The column that names what has no uncertainty, and what it says if all has some.
 FIXED, NOTHING = "held_fixed", "nothing"
+REMARK = "Median population"  # the heading over "53% above the UN's"
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,6 +38,8 @@ class Answer:
     notes: Sequence[str] = ()
     titles: Mapping[str, str] = field(default_factory=dict)  # by indicator
     trajectories: int = 0  # which bound the certainty of its probabilities
+    # By location and year, how far a median of population is from the UN's, where that is far.
+    un_gaps: Mapping[str, Mapping[int, UnGap]] = field(default_factory=dict, kw_only=True)
 
     def save(self, out: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the table to a file.
@@ -56,6 +60,11 @@ class Answer:
 
         check_destination(Path(out), overwrite)
         about = [("Note", note) for note in self.notes]
+        about += [
+            ("Note", f"{row['name']}: the median population in {row['year']} is {remark}.")
+            for row in self.table.to_dict("records")
+            if (remark := self._remark(row))
+        ]
         writers.write(
             tables.Tidy(len(self.table), [self.table]), Path(out), about, overwrite=overwrite
         )
@@ -73,15 +82,20 @@ class Answer:
         list of list of str
             A row of headings, and then a row for each indicator and date.
         """
-        lines = [["Indicator", "Date", *self._headings()]]
+        lines = [["Indicator", "Date", *self._headings(), REMARK]]
         place = self.table[self.table["location"] == location]
         for name, rows in place.groupby("indicator", sort=False):
             unit, figures = self._figures(rows)
             title = self.titles.get(str(name)) or indicator(str(name)).title
             title += f" ({unit})" if unit else ""
             for at, (row, cells) in enumerate(zip(rows.to_dict("records"), figures, strict=True)):
-                lines.append(["" if at else title, self._date(row), *cells])
-        return lines
+                lines.append(["" if at else title, self._date(row), *cells, self._remark(row)])
+        return lines if any(line[-1] for line in lines[1:]) else [line[:-1] for line in lines]
+
+    def _remark(self, row: Mapping[Any, Any]) -> str:
+        of_population = row["indicator"] in ("population", "population_change")
+        gap = self.un_gaps.get(row["location"], {}).get(row["year"]) if of_population else None
+        return gap.label if gap else ""
 
     @property
     def _levels(self) -> list[str]:

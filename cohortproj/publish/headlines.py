@@ -7,6 +7,7 @@ import xarray as xr
 from ..indicators.fixed import held_fixed, varies
 from ..indicators.selection import Place
 from ..indicators.statistics import bounds_of, probability, quantiles
+from ..indicators.un_gap import far_from_un
 from ..result_file.reading import rounding_of
 from ..text import chance, interval, persons
 
@@ -28,6 +29,8 @@ def headlines(place: Place, values: Mapping[str, xr.DataArray], level: float = 8
             )
 
     change("The population", "population", persons)
+    if "population" in values and (gap := far_from_un(place, values["population"]).get(last)):
+        sentences.append(f"The median for {last} is {gap.label} figure of {persons(gap.un)}.")
     if "population" in values and varies(
         values["population"].sel(year=last), rounding_of(place.result)
     ):

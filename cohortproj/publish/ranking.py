@@ -12,9 +12,12 @@ from ..indicators.fixed import each_held_fixed
 from ..indicators.selection import Place, Places, all_places, check_time
 from ..indicators.statistics import Levels, bounds_of
 from ..indicators.sweep import change_since_start, change_units, sweep
+from ..indicators.un_gap import far_from_un
 from ..result_file.opening import Result
 from ..text import listing, period_label
-from .answer import FIXED, NOTHING, Answer, as_table, at_dates, basis, dates, table_rows
+from .answer import FIXED, NOTHING, REMARK, Answer, as_table, at_dates, basis, dates, table_rows
+
+_LEVEL = "the population itself"
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,9 +33,9 @@ class Ranking(Answer):
         table: Callable[[list[list[str]]], str],
     ) -> Iterator[str]:
         unit, figures = self._figures(self.table)
-        lines = [["Rank", "Place", *self._headings()]]
+        lines = [["Rank", "Place", *self._headings(), REMARK]]
         for row, cells in zip(self.table.to_dict("records"), figures, strict=True):
-            lines.append([str(row["rank"]), row["name"], *cells])
+            lines.append([str(row["rank"]), row["name"], *cells, self._remark(row)])
         for line, fixed in zip(lines, ["Held fixed", *self.table[FIXED]], strict=True):
             line.append("" if fixed == NOTHING else fixed)
         yield heading(self.heading + (f" ({unit})" if unit else ""))
@@ -65,11 +68,12 @@ def rank(
 
     def compute(place: Place) -> dict[str, xr.DataArray]:
         values = entry.function(place.result, place)
+        level = {_LEVEL: at_dates(values, when)} if name == "population" else {}
         if change:
             units = values.attrs["units"]
             values = values.copy(data=change_since_start(values.values, units))
             values = values.assign_attrs(units=change_units(units))
-        return {name: at_dates(values, when)}
+        return {name: at_dates(values, when), **level}
 
     computed = sorted(sweep(offered, compute), key=lambda one: one[0])
     rows = [
@@ -104,4 +108,8 @@ def rank(
         heading += f": change from {start} to {end}" if change else f", {end}"
     if change:
         table = table.assign(indicator=f"{name}_change")
-    return Ranking(table, step, notes=[note for note in notes if note], heading=heading)
+    gaps = {
+        place.label: far_from_un(place, of[_LEVEL]) for _, place, of in computed if _LEVEL in of
+    }
+    notes = [note for note in notes if note]
+    return Ranking(table, step, notes=notes, heading=heading, un_gaps=gaps)

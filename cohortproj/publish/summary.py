@@ -8,6 +8,7 @@ from ..indicators.catalogue import Indicator, Names, chosen, evaluate
 from ..indicators.fixed import held_fixed
 from ..indicators.selection import Place, Places, all_places, check_time, separately
 from ..indicators.statistics import Levels, bounds_of, checked_levels
+from ..indicators.un_gap import far_from_un
 from ..result_file.opening import Result
 from ..result_file.reading import recorded
 from ..settings.arrays import Array
@@ -82,7 +83,10 @@ def summarise(
     notes += filter(None, [omissions(first.result, members)])
     notes += [entry.note for entry in entries.values() if entry.note]
     titles = {name: entry.title for name, entry in entries.items()}
-    return Answer(as_table(rows), first.step, sentences, notes, titles)
+    gaps = {
+        p.label: far_from_un(p, of["population"]) for p, of in values.items() if "population" in of
+    }
+    return Answer(as_table(rows), first.step, sentences, notes, titles, un_gaps=gaps)
 
 
 def caveats(place: Place) -> list[str]:

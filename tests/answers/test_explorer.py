@@ -349,3 +349,17 @@ def test_a_sweep_reads_each_piece_once(small, monkeypatch):
         [400] * 3,
     ]
     assert sum(reads) == 2 * variable.size  # once for the locations, and once for the groups
+
+
+def test_a_median_far_from_the_uns_is_marked_wherever_it_is_shown(visit, small_file, tmp_path):
+    result = xr.load_dataset(small_file)
+    result["un_population"].loc[2030, "B"] = 800  # B's median is 1,100
+    page = visit(report(result, out=tmp_path / "far.html", outlines=squares(tmp_path / "m.json")))
+    remark = "Population 38% above the UN's"
+    assert page.locator("#ranking .remark").all_inner_texts() == [remark]
+    page.hover("path[data-place=B]")
+    assert remark in page.inner_text("#readout")
+    page.click("path[data-place=B]")
+    assert page.locator("#profile .remark").all_inner_texts() == [remark] * 2
+    page.fill("#year", "1")
+    assert page.locator("main .remark").count() == 0

@@ -13,6 +13,7 @@ from ...indicators.fixed import held_fixed
 from ...indicators.selection import Place
 from ...indicators.statistics import QUANTILES
 from ...indicators.sweep import Values, change_since_start, quantiles_of, sweep
+from ...indicators.un_gap import far_from_un
 from ...progress import progress
 from ...result_file.reading import step_of
 from ..headlines import headlines
@@ -77,7 +78,9 @@ def tables_of(places: Sequence[Place | None], grid: ShownGrid, *, overlay: bool 
     with progress("Places", len(rows)) as advance:
         for at, place, values in sweep(list(present.values()), compute):
             pyramids[rows[at]] = _pyramid(values.pop(_BY_AGE), grid)
-            tables.about[rows[at]] = _about(place, {} if overlay else values)
+            gaps = far_from_un(place, values["population"]).items()
+            far = {"farFromUn": {year: gap.label for year, gap in gaps if year in grid.years}}
+            tables.about[rows[at]] = _about(place, {} if overlay else values) | far
             for name, trajectories in values.items():
                 if name not in tables.indicators:
                     tables.indicators[name] = np.full((*shape, len(QUANTILES)), np.nan)

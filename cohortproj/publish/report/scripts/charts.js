@@ -207,7 +207,7 @@ function drawFan(figure, indicator, measure, height) {
       return {
         title: `${title}, ${time !== undefined ? timeLabel(indicator, time) : pastLabel(indicator, observed, year)}`,
         lines: [
-          ...projected.map((one) => ({ label: one.label, quantiles: valueOf(one, indicator, measure, time), write })),
+          ...projected.map((one) => ({ label: one.label, quantiles: valueOf(one, indicator, measure, time), write, remark: farFromUn(one, indicator, time) })),
           ...references.flatMap(({ label, points }) =>
             points.filter((p) => p[0] === year).map((p) => ({ label, text: write(p[1]) })),
           ),

@@ -49,6 +49,7 @@ function buildMap() {
         label: series.length > 1 ? one.run.name : timeLabel(indicator),
         quantiles: valueOf(one, indicator, measure),
         write: writerFor(indicator, measure),
+        remark: farFromUn(one, indicator),
       })),
       notes: series.map(heldFixed),
       x: box.x + box.width / 2,

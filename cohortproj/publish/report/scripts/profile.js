@@ -54,6 +54,7 @@ function drawTiles(tiles, main) {
     tile.append("strong").text(write(quantiles[MEDIAN]));
     const range = interval(quantiles, 80, write);
     tile.append("span").text(range ? `80% interval ${range}` : "No interval");
+    appendRemark(tile, farFromUn(main, indicator));
   }
 }
 
@@ -105,6 +106,10 @@ function drawIndicators(series) {
     if (!indicator.time) cells[0] = cells[0].map(() => NaN);
     const row = body.append("tr");
     row.append("th").attr("scope", "row").text(indicator.title).append("small").text(unitsLabel(indicator, LEVEL));
-    for (const quantiles of cells) appendValue(row.append("td"), quantiles, writerFor(indicator, LEVEL, { short: true }));
+    columns.forEach(([one, time], at) => {
+      const cell = row.append("td");
+      appendValue(cell, cells[at], writerFor(indicator, LEVEL, { short: true }));
+      appendRemark(cell, farFromUn(one, indicator, time));
+    });
   }
 }

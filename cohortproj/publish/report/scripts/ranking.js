@@ -63,7 +63,8 @@ function buildRanking() {
     const rows = body.selectAll("tr").data(rankingRows(), (row) => row.place.index).join(newRows);
     rows.classed("current", (row) => row.place === place);
     rows.select("td").text((row) => row.rank || "");
-    rows.select("td:nth-child(3)").text((row) => write(row.quantiles[MEDIAN]));
+    rows.select("td:nth-child(3)").text((row) => write(row.quantiles[MEDIAN]))
+      .each(function (row) { appendRemark(d3.select(this), farFromUn(row, indicator)); });
     rows.select("td:nth-child(4)").text((row) => interval(row.quantiles, 80, write));
     rows.select("button")
       .attr("aria-current", (row) => row.place === place || null)

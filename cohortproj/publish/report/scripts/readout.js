@@ -9,15 +9,16 @@ function closeReadout() {
   readout.text("");
 }
 
-/** `lines` are {label, quantiles, write}, or {label, text}. The place is in the window's pixels. */
+/** `lines` are {label, quantiles, write, remark}, or {label, text}. The place is in the window's pixels. */
 function showReadout({ title, lines, notes = [], x, y }) {
   readout.text("").append("strong").text(title);
-  for (const { label, quantiles, write, text } of lines) {
+  for (const { label, quantiles, write, text, remark } of lines) {
     const line = readout.append("p").text(label ? `${label}: ` : "");
     line.append("strong").text(text ?? (known(quantiles) ? write(quantiles[MEDIAN]) : "no value"));
     if (quantiles && interval(quantiles, 80, write)) {
       line.append("small").text([80, 95].map((n) => `${n}%: ${interval(quantiles, n, write)}`).join("; "));
     }
+    appendRemark(line, remark);
   }
   for (const note of new Set(notes.filter(Boolean))) readout.append("p").append("small").text(note);
   const { width, height } = readout.node().getBoundingClientRect();

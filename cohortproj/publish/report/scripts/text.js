@@ -54,6 +54,16 @@ function unitsLabel(indicator, measure) {
 
 const heldFixed = (series) => (about(series)?.fixedLabel ? `No uncertainty in ${about(series).fixedLabel}` : "");
 
+/** To stand beside a median of population that is far from the UN's. */
+function farFromUn(series, indicator, time = state.time) {
+  const label = indicator.name === "population" && about(series)?.farFromUn[data.years[time]];
+  return label ? `Population ${label}` : "";
+}
+
+function appendRemark(cell, remark) {
+  if (remark) cell.append("small").attr("class", "remark").text(remark);
+}
+
 function setCaption(figure, title, subtitle) {
   figure.select("figcaption h3").text(title);
   figure.select("figcaption p").text(subtitle);
