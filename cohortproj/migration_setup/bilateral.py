@@ -74,7 +74,7 @@ def plan_bilateral(record: ModelRecord, request: MigrationRequest, ledger: Ledge
     schedule = age_schedule(request, ledger)
     changes = flow_changes(request.scenario, inputs, places, ledger)
     corridors = kept_corridors(request.output, inputs, places)
-    others = _beside_flows(request, places, ledger)
+    others = _beside_flows(record, request, places, ledger)
     stock = base_stock(migration.birthplace, inputs, ledger) if migration.birthplace else None
 
     def build() -> Built:
@@ -159,11 +159,20 @@ def _by_step(flow: xr.DataArray, step: int, run_step: int) -> xr.DataArray:
     return flow.reindex(period=years, method="ffill") / step
 
 
-def _beside_flows(request: MigrationRequest, places: Sequence[str], ledger: Ledger) -> GivenModels:
+def _beside_flows(
+    record: ModelRecord, request: MigrationRequest, places: Sequence[str], ledger: Ledger
+) -> GivenModels:
     """The user's figures, and the UN's for places that have neither those nor flows."""
     migration, with_flows = request.migration, set(places)
     without_flows = [place for place in request.inputs.places.labels if place not in with_flows]
-    return given_models(request, without_flows, ledger, own=migration.has_figures, outside=True)
+    return given_models(
+        request,
+        without_flows,
+        ledger,
+        own=migration.has_figures,
+        outside=True,
+        as_published=not record.calibrated,
+    )
 
 
 def _of_fit(fit: xr.Dataset) -> Provenance:

@@ -61,7 +61,9 @@ def plan_none(record: ModelRecord, request: MigrationRequest, ledger: Ledger) ->
 
 
 def plan_un(record: ModelRecord, request: MigrationRequest, ledger: Ledger) -> MigrationPlan:
-    given = given_models(request, request.inputs.places.labels, ledger, own=False)
+    given = given_models(
+        request, request.inputs.places.labels, ledger, own=False, as_published=True
+    )
     return MigrationPlan(record.name, lambda: Built(Together(given.models)), marks=given.marks)
 
 
@@ -82,10 +84,12 @@ def given_models(
     *,
     own: bool,
     outside: bool = False,
+    as_published: bool = False,
 ) -> GivenModels:
     """Plug-ins for the user's figures, if ``own``, and the UN's for the rest of ``needed``.
 
     With ``outside``, they go beside a flow model, and ``needed`` are the places that it lacks.
+    With ``as_published``, the UN's path is followed to the letter, unless it is to vary.
     """
     migration, given = request.migration, GivenModels()
     with_flows = set(request.inputs.places.labels) - set(needed) if outside else set()
@@ -110,7 +114,8 @@ def given_models(
         needed = [place for place in needed if place not in covered]
     if needed:
         lack = "flows" if outside else "migration figures" if own else None
-        model, source = un_model(needed, lack, request, ledger)
+        exact = as_published and migration.stochastic is not True
+        model, source = un_model(needed, lack, request, ledger, exact=exact)
         # The key describes the user's tables, if there are any.
         if not (own or outside):
             ledger.use("migration.timing")

@@ -2,14 +2,17 @@
 
 import hashlib
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from fertility_mortality_io.errors import InputError
+from fertility_mortality_io.public.wpp import BASE_YEAR
 from fertility_mortality_io.storage import cached_dataset
 from migration.age_schedule import WELCH_RAFTERY
 from migration.net import Given
+from migration.net.hollowing import MOST_LEAVING, sharing_heavy_losses
 
 from ..inputs.load import RunInputs, un_survival
 from ..inputs.provenance import Ledger
@@ -20,12 +23,21 @@ from .regrid import on_run_grid, periods_needed
 _VERSION = 2
 # From this age on, the residual is more the error of the life table than migration.
 _LAST_RESIDUAL_AGE = 85
+_NOTABLE = 0.1  # of a cohort, beyond what it can spare
 
 
 def un_model(
-    places: Sequence[str], lack: str | None, request: MigrationRequest, ledger: Ledger
+    places: Sequence[str],
+    lack: str | None,
+    request: MigrationRequest,
+    ledger: Ledger,
+    *,
+    exact: bool,
 ) -> tuple[Given, str]:
-    """The plug-in and its source. ``lack`` is what the places have none of, for messages."""
+    """The plug-in and its source. ``lack`` is what the places have none of, for messages.
+
+    An ``exact`` path keeps the UN's ages even where they hollow out a cohort.
+    """
     inputs = request.inputs
     known = set() if inputs.un is None else set(inputs.un["location"].values)
     if unknown := sorted(set(places) - known):
@@ -61,6 +73,7 @@ def un_model(
             "the UN's own populations.",
             file=source,
         )
+    _note_hollowing(net, at_move, exact, inputs, ledger)
     if inputs.step == 1:
         ledger.note("converted", "The UN's net migration was split into single years and ages.")
     elif later := inputs.years[0] % 5 / 5:
@@ -71,7 +84,35 @@ def un_model(
         )
     figures = on_run_grid(net, 5, inputs, source, ages_at_move=at_move)
     model = Given(list(places), net=figures, ages_at_move=at_move and inputs.step == 5)
+    if not exact:  # estimates are what happened, however heavy
+        model = replace(model, sparing_from=BASE_YEAR[inputs.wpp])
     return model, f"{source} net migration"
+
+
+def _note_hollowing(
+    net: xr.DataArray, at_move: bool, exact: bool, inputs: RunInputs, ledger: Ledger
+) -> None:
+    """Name the places where the UN's own projection asks far more than a cohort can spare."""
+    assert inputs.un is not None
+    net = net.sel(period=slice(BASE_YEAR[inputs.wpp], 2095))
+    people = inputs.un["population"].rename(year="period").shift(age=1).reindex_like(net)
+    cohorts = people.fillna(np.inf).transpose(*net.dims).values
+    coming, going = np.maximum(net.values, 0), np.maximum(-net.values, 0)
+    spared = going - sharing_heavy_losses(coming, going, np.minimum(cohorts, 1e12), 5, at_move)
+    places = net["location"].values[(spared > _NOTABLE * cohorts + 1).any(axis=(0, 2, 3))].tolist()
+    if not places:
+        return
+    then = (
+        "That can hollow a cohort out. With migration.stochastic = true, other ages share it."
+        if exact
+        else "Here other ages supply the rest, so the totals are the UN's and the ages are not."
+    )
+    ledger.note(
+        "heavy-emigration",
+        f"In {listing(places, 5)}, the net migration of WPP {inputs.wpp} takes well over "
+        f"{MOST_LEAVING:.0%} of some cohorts in five years. {then}",
+        file=f"WPP {inputs.wpp}",
+    )
 
 
 def un_ages_at_move(inputs: RunInputs) -> bool:

@@ -10,6 +10,7 @@ from ..age_schedule import WELCH_RAFTERY, AgeSchedule
 from ..cells import placed
 from ..protocol import Extra, Floats, Frame, Moves
 from .ages import arrivals_by_age, departures_by_age
+from .hollowing import sharing_heavy_losses
 
 
 class NoMigration:
@@ -67,6 +68,7 @@ class Given:
     If figures by age end in a group open at ``open_age``, its emigrants come from all those ages.
     Of totals by sex, the larger sex's surplus are adults, as boys and girls move in equal numbers.
     Emigration that a cell cannot supply is cut, and reported as ``emigration_cut``.
+    From the year ``sparing_from``, other ages supply the emigrants that a cohort cannot spare.
     """
 
     places: Sequence[str]
@@ -78,6 +80,7 @@ class Given:
     two_way_rate: float = 0.0025
     open_age: int | None = None
     ages_at_move: bool = False  # or else those at a period's end
+    sparing_from: int | None = None
 
     def start(self, frame: Frame) -> _State:
         row_of = {place: row for row, place in enumerate(frame.locations)}
@@ -117,6 +120,8 @@ class Given:
         if going.shape[-1] == 1:
             leaving = departures_by_age(going, people * state.outflow, available, state.step)
         else:
+            if self.sparing_from is not None and year >= self.sparing_from:
+                going = sharing_heavy_losses(coming, going, people, state.step, self.ages_at_move)
             leaving = np.minimum(going, available)
             if self.open_age is not None:
                 old = np.s_[..., min(self.open_age // state.step, people.shape[-1] - 1) :]
