@@ -10,11 +10,14 @@ import xarray as xr
 from fertility_mortality_io.errors import InputError
 from fertility_mortality_io.public.wpp import BASE_YEAR
 from migration.bilateral import Bilateral
-from migration.world.net_history import LongRunRates
+from migration.bilateral.caps import GULF
+from migration.protocol import Floats
+from migration.world.long_run import LongRunRates
 from migration.world.net_scaling import scaled_to_nets
 from migration.world.past_residuals import STEP, ResidualFit, residual_of_period
 
 from ..inputs.provenance import Ledger
+from .income import gdp_before
 from .plan import MigrationRequest
 from .record import ModelRecord
 from .un_migration import un_net_migration
@@ -31,6 +34,7 @@ class UnPast:
     by_age: xr.DataArray | None  # net migration by age at a period's end, if residuals are wanted
     net_history: bool
     end: int
+    gdp: Floats | None  # a head, for the history of net migration
 
     def aligned(self, flow: xr.DataArray) -> xr.DataArray:
         """``flow`` (period, origin, destination), scaled to the net migration of each period."""
@@ -40,7 +44,10 @@ class UnPast:
 
     def net_rates(self) -> LongRunRates:
         net = self.un["net_migration"].sel(period=slice(self.end - STEP)).transpose("period", ...)
-        return LongRunRates.of(net.values, self._totals(net["period"].values), self.end)
+        people = self._totals(np.append(net["period"].values, self.end))
+        settling = np.where(np.isin(net["location"].values, GULF), 0.0, 1.0)
+        assert self.gdp is not None
+        return LongRunRates.of(net.values, people, self.end, self.gdp, settling)
 
     def residual_fit(self, plugin: Bilateral, flow: xr.DataArray) -> ResidualFit:
         """A period without flows takes the rates of the nearest with some, scaled to its nets."""
@@ -102,6 +109,7 @@ def un_past(
     assert inputs.un is not None
     end = min(inputs.years[0] - inputs.years[0] % STEP, BASE_YEAR[inputs.wpp])
     sources, source = ledger.provenance.sources, f"WPP {inputs.wpp}"
+    gdp = gdp_before(end, places, inputs, ledger) if net_history else None
     if net_history:
         sources["past net migration"] = f"{source}, 1950-{end}"
     by_age = None
@@ -113,7 +121,7 @@ def un_past(
             f"1950-{int(by_age['period'][-1]) + STEP}"
         )
     un = inputs.un[["population", "net_migration"]].sel(location=list(places))
-    return UnPast(un, by_age, net_history, end)
+    return UnPast(un, by_age, net_history, end, gdp)
 
 
 def _obstacle(request: MigrationRequest, places: Sequence[str], grid: range) -> str | None:

@@ -7,6 +7,7 @@ import numpy as np
 from fertility_mortality_io.errors import InputError
 from fertility_mortality_io.public.wpp import BASE_YEAR
 from migration.models.azose_raftery import net_rates
+from migration.net.income import FITTED
 from migration.net.process import Past
 from migration.net.variation import Varied, error_scales
 from migration.protocol import MigrationModel
@@ -16,6 +17,7 @@ from ..inputs.load import RunInputs
 from ..inputs.provenance import Ledger
 from ..text import listing
 from .age_schedule import age_schedule
+from .income import gdp_before
 from .own_migration import OwnTables
 from .past_migration import FEWEST_PERIODS, past_migration, past_span
 from .plan import MigrationRequest
@@ -43,7 +45,11 @@ def varied_model(
 
     sizes = inputs.population.sum(["sex", "age"])
     reference = np.tile(sizes.sel(location=places).values, (len(years), 1))
-    scales = []
+    scales, skews = [], np.zeros(len(places))
+    # A user's path may already allow for income, and the skew was not tested on such paths.
+    if on_un_path := [p for p in countries if own is None or p not in own.places]:
+        gdp = gdp_before(first, on_un_path, inputs, ledger)
+        skews[np.isin(places, on_un_path)] = FITTED.skew_at(gdp)
     if countries:
         past = _un_past(countries, first, inputs)
         grown = reference_population(inputs, countries).interp(year=(years + 0.5).clip(max=2100))
@@ -59,7 +65,7 @@ def varied_model(
     if zero_sum:
         ledger.note("zero-sum", "The variations of net migration sum to zero over the world.")
     schedule = age_schedule(request, ledger, as_rates=False)
-    return Varied(path, places, years, np.concatenate(scales), reference, schedule, zero_sum)
+    return Varied(path, places, years, np.concatenate(scales), reference, schedule, zero_sum, skews)
 
 
 def _un_past(countries: list[str], first: int, inputs: RunInputs) -> Past:

@@ -1,6 +1,6 @@
 """A fixed path of net migration, varied about itself as the place's past migration varied.
 
-The path's error, as an annual rate, follows ``process`` with a mean of zero and Student's tails.
+The path's error, as an annual rate, follows ``process`` with a median of zero and Student's tails.
 The constants were fitted to the errors of a naive path over 5 to 40 years, in the UN's estimates
 for 1950-2015; ``benchmarks/net_variation.py`` scores them.
 """
@@ -19,7 +19,7 @@ from ..protocol import Floats, Frame, MigrationModel, Moves
 from ..streams import Streams
 from .ages import change_net, with_sexes
 from .balance import balance
-from .process import Past, Years, annual, lasting
+from .process import Past, Years, annual, lasting, skewed
 
 _PROCESS = annual(level=0.5, swing=0.4, noise=0.1, memory=0.6)
 _HALF_LIFE = 15  # years, of the weight of the past
@@ -42,8 +42,13 @@ def error_scales(past: Past, sizes: Floats) -> Floats:
     return np.maximum(own, _LEAST_OWN) ** _OWN_WEIGHT * typical ** (1 - _OWN_WEIGHT)
 
 
-def sample_errors(streams: Streams, places: Sequence[str], years: int) -> Floats:
-    """At a scale of one, by trajectory, place and year. Each place has a stream of its own."""
+def sample_errors(
+    streams: Streams, places: Sequence[str], years: int, skews: Floats | float = 0.0
+) -> Floats:
+    """At a scale of one, by trajectory, place and year. Each place has a stream of its own.
+
+    It is their running sums that take the places' ``skews``, so that the path stays the median.
+    """
     names = np.array([zlib.crc32(place.encode()) for place in places], np.int64)
     tails, *shocks = _normals(trajectory_keys(streams, "net migration"), names, 1 + years)
     state, errors = np.sqrt(_PROCESS.initial) * shocks[0][..., :-1], []
@@ -51,7 +56,9 @@ def sample_errors(streams: Streams, places: Sequence[str], years: int) -> Floats
         state = _PROCESS.advance(state, 1.0, shock[..., :-1]) if year else state
         errors.append(lasting(state) + np.sqrt(_PROCESS.noise) * shock[..., -1])
     times = np.minimum(np.sqrt(_DF / (tails[..., :_DF] ** 2).sum(axis=-1)), _MOST_TIMES)
-    return times[..., None] * np.stack(errors, axis=-1)
+    sums = times[..., None] * np.stack(errors, axis=-1).cumsum(axis=-1)
+    usual = np.sqrt(_PROCESS.covariance(np.arange(years)).cumsum(0).cumsum(1).diagonal())
+    return np.diff(skewed(sums, usual, np.expand_dims(skews, -1)), prepend=0)
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
@@ -92,6 +99,7 @@ class Varied:
     reference: Floats  # year, place
     schedule: AgeSchedule
     zero_sum: bool = False  # whether the errors cancel over the places, in each sex and age
+    skews: Floats | float = 0.0  # place
 
     def start(self, frame: Frame) -> _State:
         return _State(
@@ -99,7 +107,7 @@ class Varied:
             np.array([frame.locations.index(place) for place in self.places]),
             frame.step,
             self.schedule.weights(frame.ages),
-            sample_errors(frame.streams, self.places, len(self.years)),
+            sample_errors(frame.streams, self.places, len(self.years), self.skews),
             np.zeros((len(frame.streams), len(self.places), 2, len(frame.ages))),
             np.ones((len(frame.streams), len(self.places))),
         )

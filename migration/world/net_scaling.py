@@ -68,12 +68,12 @@ def _pulls(
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def pull_to_nets(
-    flows: NDArray[np.int32], wanted: Floats, kept: float, limits: Floats
+    flows: NDArray[np.int32], wanted: Floats, kept: Floats, bearing: Floats, limits: Floats
 ) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
     """Sampled flows (trajectory, origin, destination) with the nets ``wanted + kept * their own``.
 
-    The nets are made to sum to zero in proportion to the places' movers. Also returns which origins
-    are held at their ``limits``.
+    The nets are made to sum to zero in proportion to the places' movers times their ``bearing``.
+    Also returns which origins are held at their ``limits``.
     """
     places = flows.shape[1]
     scaled, capped = np.empty_like(flows), np.zeros(wanted.shape, np.bool_)
@@ -92,7 +92,8 @@ def pull_to_nets(
                 reverse[i, j] = flow[j, i]
         movers = arrivals + leavers
         net = (wanted[t] + kept * (arrivals - leavers)) * (movers > 0)
-        net -= net.sum() * movers / max(movers.sum(), 1)
+        shares = movers * bearing
+        net -= net.sum() * shares / max(shares.sum(), 1e-9)
         pull = _pulls(flow, reverse, net, limits[t], _MOST_DRAWN, _SWEEPS_DRAWN)
         for i in range(places):
             push, sent = np.float32(1 / pull[i]), np.int64(0)

@@ -69,7 +69,8 @@ class KnownMoves:
             persons = turnover + passing + np.maximum(gains - gains.T, 0)
             flow[:] = np.rint(np.minimum(persons, _MOST_MOVERS))
         limit = np.ascontiguousarray(np.minimum(limit, _MOST_MOVERS), float)
-        flows, capped = pull_to_nets(flows, np.tile(self.net, (len(flows), 1)), 0.0, limit)
+        nets, none = np.tile(self.net, (len(flows), 1)), np.zeros(len(self.net))
+        flows, capped = pull_to_nets(flows, nets, none, none + 1, limit)
         return replace(draw, flow=flows, capped=capped)
 
 

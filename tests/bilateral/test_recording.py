@@ -6,7 +6,8 @@ import pytest
 from migration import Bilateral, FlowDraw, Frame, Streams
 from migration.bilateral import Scaling, Shock
 from migration.recording import record_draw
-from migration.world.net_history import LongRunRates, WithNetHistory
+from migration.world.long_run import LongRunRates
+from migration.world.net_history import WithNetHistory
 from migration.world.yearly import Yearly
 
 FLOW = np.array([[[0, 500], [500, 0]]], np.int32)
@@ -49,7 +50,10 @@ class Heir(Told):
     ],
 )
 def test_only_a_scenarios_change_passes_the_wrappers(kind, changes, heard):
-    inner, rates = kind(), LongRunRates.of(np.full((9, 2), [90, -90]), np.full((9, 2), 1e4), 2020)
+    inner, rates = (
+        kind(),
+        LongRunRates.of(np.full((9, 2), [90, -90]), np.full((10, 2), 1e4), 2020, np.ones(2)),
+    )
     plugin = Bilateral(Yearly(WithNetHistory(inner, rates)), changes=changes)
     state = plugin.start(Frame(["A", "B"], range(60), 1, 2020, Streams(1, [0])))
     people = np.full((1, 2, 2, 60), 200.0)

@@ -6,8 +6,10 @@ import pytest
 from migration import Bilateral, Frame, Streams
 from migration.age_schedule import Tabulated
 from migration.flow_model import FlowDraw, Origins
+from migration.net.income import FITTED
 from migration.world.age_residuals import AgeResiduals
-from migration.world.net_history import LongRunRates, WithNetHistory
+from migration.world.long_run import LongRunRates
+from migration.world.net_history import WithNetHistory
 from migration.world.past_residuals import ResidualFit
 from migration.world.yearly import Yearly
 
@@ -50,13 +52,14 @@ def test_each_year_takes_a_fifth_of_the_periods_age_residual():
         np.testing.assert_allclose(women, expected, rtol=0.03, atol=0.01)
 
 
-@pytest.mark.parametrize(("apart", "expected"), [(1, 0.708), (4, 0.516)])
+@pytest.mark.parametrize(("apart", "expected"), [(1, 0.722), (4, 0.526)])
 def test_the_lasting_error_of_net_migration_is_remembered(apart, expected):
-    # The lasting error has a variance of 0.95^2 and keeps 0.9 of itself a period. The fresh one is
-    # 0.35 times a t with 4 degrees of freedom, whose variance is 2. So nets that are k periods
-    # apart have a correlation of 0.9^k x 0.9025 / (0.9025 + 0.245).
-    rates = LongRunRates.of(np.zeros((14, 2)), np.full((14, 2), 1e6), 2020)
-    model, people = WithNetHistory(Exchange(), rates), np.full((2000, 2), 1e6)
+    # The level is 0.93 times a t with 6 degrees of freedom, whose variance is 1.5, and keeps 0.9 of
+    # itself a period. The noise is 0.4 times a t with 4, whose variance is 2. So nets that are k
+    # periods apart have a correlation of 0.9^k x 1.297 / (1.297 + 0.32).
+    rates = LongRunRates.of(np.zeros((14, 2)), np.full((15, 2), 1e6), 2020, np.ones(2))
+    symmetric = FITTED._replace(skew=0.0)
+    model, people = WithNetHistory(Exchange(), rates, symmetric), np.full((2000, 2), 1e6)
     state, nets = model.start(Streams(1, range(2000))), []
     for period in range(apart + 1):
         flow = model.draw(state, Origins(2020 + 5 * period, people, people)).flow

@@ -10,7 +10,8 @@ from migration.age_schedule import Tabulated
 from migration.bilateral import Scaling
 from migration.flow_model import FlowDraw, Origins
 from migration.world.age_residuals import AgeResiduals
-from migration.world.net_history import LongRunRates, WithNetHistory
+from migration.world.long_run import LongRunRates
+from migration.world.net_history import WithNetHistory
 from migration.world.net_scaling import pull_to_nets, scaled_to_nets
 from migration.world.past_residuals import ResidualFit, residual_of_period
 from migration.world.yearly import Yearly, at_years_end
@@ -80,9 +81,10 @@ def test_sampled_flows_reach_their_nets_and_keep_to_their_limits(seed):
     )
     wanted = flow * pull / pull[:, None]
     extra, free = nets(wanted) - 0.5 * nets(flow), np.full((1, 4), 1e9)
-    np.testing.assert_allclose(pull_to_nets(flow, extra, 0.5, free)[0], wanted, rtol=0.02)
+    weights = np.full(4, 0.5), np.ones(4)
+    np.testing.assert_allclose(pull_to_nets(flow, extra, *weights, free)[0], wanted, rtol=0.02)
     limit = 0.8 * wanted.sum(axis=-1)
-    held, capped = pull_to_nets(flow, extra, 0.5, limit)
+    held, capped = pull_to_nets(flow, extra, *weights, limit)
     assert (held.sum(axis=-1) <= limit).all()
     assert capped.any()
 
@@ -90,7 +92,7 @@ def test_sampled_flows_reach_their_nets_and_keep_to_their_limits(seed):
 def median_net(past_net, end, year):
     """Of place A, whose flows with B cancel. Each has a million people."""
     past = np.outer(past_net, [1, -1])
-    rates = LongRunRates.of(past, np.full(past.shape, 1e6), end)
+    rates = LongRunRates.of(past, np.full((len(past) + 1, 2), 1e6), end, np.ones(2))
     model = WithNetHistory(Steady([[0, 50_000], [50_000, 0]]), rates)
     state, people = model.start(Streams(1, range(400))), np.full((400, 2), 1e6)
     for period in range(2020, year + 1, 5):
@@ -100,7 +102,7 @@ def median_net(past_net, end, year):
 
 
 def test_net_migration_is_drawn_towards_the_long_run_rate():
-    assert median_net([20_000] * 14, 2020, 2020) == pytest.approx(0.55 * 20_000, abs=600)
+    assert median_net([20_000] * 14, 2020, 2020) == pytest.approx(0.58 * 20_000, abs=700)
 
 
 def test_a_known_net_after_the_flows_counts_and_an_exodus_does_not_last():
@@ -113,7 +115,7 @@ def test_a_known_net_after_the_flows_counts_and_an_exodus_does_not_last():
 def test_the_model_hears_only_of_a_scenarios_changes():
     inner = Steady([[0, 500], [500, 0]])
     model = WithNetHistory(
-        inner, LongRunRates.of(np.full((9, 2), [90, -90]), np.full((9, 2), 1e4), 2020)
+        inner, LongRunRates.of(np.full((9, 2), [90, -90]), np.full((10, 2), 1e4), 2020, np.ones(2))
     )
     state, people = model.start(Streams(1, [0])), np.full((1, 2), 1e4)
     flow = model.draw(state, Origins(2020, people, people)).flow
@@ -170,7 +172,7 @@ def test_corridors_add_up_to_a_places_movers_by_age_and_sex():
 
 def test_a_closed_place_has_no_movers_and_a_trajectory_does_not_depend_on_its_block():
     rng = np.random.default_rng(2)
-    rates = LongRunRates.of(rng.normal(0, 4000, (9, 4)), np.full((9, 4), 4e5), 2020)
+    rates = LongRunRates.of(rng.normal(0, 4000, (9, 4)), np.full((10, 4), 4e5), 2020, np.ones(4))
     closed = [Scaling(0.0, origins=["A"]), Scaling(0.0, destinations=["A"])]
     flows = Bilateral(WithNetHistory(Steady(random_flows(rng, 20_000)), rates), changes=closed)
     plugin, people = AgeResiduals(flows, random_fit(rng, 0.005)), np.full((4, 2, 21), 1e4)
