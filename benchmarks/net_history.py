@@ -143,13 +143,15 @@ def future(trajectories: int) -> None:
         losing = 100 * (net.sum(["period", "sex"]) < 0).mean("trajectory").to_series()
         totals = result["population"].sel(year=[2050, 2100]).sum(["sex", "age"]).load()
         rich = RICH.intersection(result["origin"].values)
-    times = GDP.div(GDP.median(axis=1), axis=0).reindex(columns=LARGE)
+    large = (PEOPLE > 4e6) & ~PEOPLE.columns.isin(GULF)
+    times = GDP.reindex(index=range(1970, 2026), columns=PEOPLE.columns).ffill()
+    times = times.div(times.median(axis=1), axis=0).loc[::5].where(large)
     print(f"Net loss in 2025-2050, {len(rich)} rich countries: {losing[rich].mean():.1f}%")
     for low, high in ((4.5, np.inf), (3, 4.5), (2, 3)):
         band = (low < times) & (times <= high)
-        now = LARGE[band.iloc[-1]]
+        now = PEOPLE.columns[band.iloc[-1]]
         past = pd.concat(
-            NET.loc[year : year + 20, LARGE].sum()[band.loc[year]] for year in range(1970, 2001, 5)
+            NET.loc[year : year + 20].sum()[band.loc[year]] for year in range(1970, 2001, 5)
         )
         print(
             f"GDP a head of {low} to {high} times the median, {len(now)} countries: "

@@ -4,7 +4,7 @@
 
 Prints the coverage of countries' cumulative net migration rates. The naive path is three fifths of
 the mean of the last fifteen years; the constants were fitted to its errors up to 2015. The UN's own
-path of 2012, and the annual rates, were not used in fitting. Last comes Germany's interval.
+path of 2012, and the annual rates, were not used in fitting. Last come Germany's intervals.
 """
 
 import logging
@@ -15,13 +15,19 @@ import xarray as xr
 
 import cohortproj
 from fertility_mortality_io.public.fetch import fetch
+from fertility_mortality_io.public.gaskin_abel import load_gdp
 from fertility_mortality_io.public.wpp import load_wpp
 from fertility_mortality_io.public.wpp_annual import load_wpp_annual
+from migration.net.income import FITTED
 from migration.net.process import Past
 from migration.net.variation import error_scales, sample_errors
 from migration.streams import Streams
 
-ERRORS = sample_errors(Streams(1, range(20_000)), ["anywhere"], 40)[:, 0].cumsum(axis=1)
+GDP = load_gdp()["gdp_per_head"].to_series().unstack("location").ffill()
+SKEWS = np.linspace(-0.6, 0.6, 7)
+ERRORS = sample_errors(Streams(1, range(5_000)), [f"{n}" for n in range(7)], 40, SKEWS)
+# By bound, skew and year.
+BOUNDS = np.quantile(ERRORS.cumsum(axis=2), [0.1, 0.025, 0.9, 0.975], axis=0)
 
 
 def history(revision: int) -> xr.Dataset:
@@ -39,8 +45,9 @@ def covered(known: xr.Dataset, start: int, error: xr.DataArray, years: int) -> n
     scales = error_scales(
         rates, known["people"].sel(period=start, location=error["location"]).values
     )
-    bounds = np.quantile(np.abs(ERRORS[:, years - 1]), [0.8, 0.95])
-    return np.abs(error.values / scales)[:, None] <= bounds
+    skews = FITTED.skew_at(GDP.loc[start - 1].reindex(error["location"].values).to_numpy())
+    bounds = np.array([np.interp(skews, SKEWS, one[:, years - 1]) for one in BOUNDS]) * scales
+    return ((bounds[:2] <= error.values) & (error.values <= bounds[2:])).T
 
 
 def error_of(path: xr.DataArray, truth: xr.Dataset, start: int, years: int) -> xr.DataArray:
@@ -82,15 +89,13 @@ def main() -> None:
 
     logging.getLogger("cohortproj").setLevel(logging.ERROR)
     for model in ("un", None):
-        result = cohortproj.run(
-            locations="DEU", end=2050, migration=model, workers=1, progress=False
-        )
-        total = result["population"].sel(year=2050).sum(["location", "sex", "age"]) / 1e6
-        low, median, high = np.quantile(total, [0.1, 0.5, 0.9])
-        print(
-            f"Germany in 2050, {model or 'default'}: {median:.2f} million, 80% width "
-            f"{high - low:.2f}"
-        )
+        result = cohortproj.run(locations="DEU", migration=model, workers=1, progress=False)
+        total = result["population"].sum(["location", "sex", "age"]) / 1e6
+        net = (result["immigration"] - result["emigration"]).sel(period=slice(2045))
+        losing = (net.sum(["period", "location", "sex"]) < 0).mean().item()
+        print(f"Germany, {model or 'default'}: a net loss in 2025-2050 in {losing:.0%}")
+        bounds = total.sel(year=[2050, 2100]).quantile([0.025, 0.1, 0.5, 0.9, 0.975], "trajectory")
+        print(bounds.T.to_pandas().round(1))
 
 
 if __name__ == "__main__":
