@@ -34,23 +34,24 @@ def with_track_record(
     is widened. Without ``wanted``, the places that could have been are marked.
     """
     timeline, section, ledger = defaults.timeline, defaults.section, defaults.ledger
-    periods = timeline.periods[: level.paths.shape[1], None]
-    tabled = np.ptp(level.paths, axis=0).any(axis=-1) & (not level.errors)
+    periods = timeline.periods[: level.paths.shape[1]]
+    # A place that has one path in a table of trajectories had no range published, and needs one.
+    tabled = np.ptp(level.paths, axis=0).any(axis=(1, 2)) & (not level.errors)
     noise = level.noise
     drawn = np.zeros(1, bool) if noise is None else noise.drawn & (noise.positions > -1)
-    widened = tabled | drawn[:, None]
+    widened = tabled | drawn
     if not widened.any():
         return level
     ledger.use(f"{section}.track_record")
     if not wanted:
-        ledger.mark(f"as_published_{section}", np.array(places)[widened.any(axis=0)].tolist())
+        ledger.mark(f"as_published_{section}", places)
         return level
 
-    first = widened.argmax(axis=0)
-    begins = periods[first, 0]
+    first = widened.argmax()
+    begins = periods[first]
     if noise is not None and noise.drawn.all() and not tabled.any():
-        begins = np.full(len(places), BASE_YEAR[defaults.un.revision])
-    levels = level.values()[0, first, range(len(places))].mean(axis=-1)
+        begins = BASE_YEAR[defaults.un.revision]
+    levels = level.values()[0, first].mean(axis=-1)
     countries = [
         defaults.donors.get(place, country)
         for place, country in zip(places, countries_of(defaults.places, places), strict=True)

@@ -63,13 +63,13 @@ class Widening:
     ) -> Self:
         """``levels`` are each place's as the forecast begins, ``years`` before a period's middle.
 
-        ``years`` and ``widened`` are by period and place. Places in one of ``countries`` share
-        their draws.
+        ``years`` and ``widened`` are by period. Places in one of ``countries`` share their draws.
         """
         past, early = PAST_ERRORS[variable], earliness(variable, levels)
         own, swing = (late * (soon / late) ** early for late, soon in (past.own, past.swing))
-        known = np.clip(years, 0, RECORD_YEARS)
+        known = np.clip(years, 0, RECORD_YEARS)[:, None]
         fading = widened * 0.5 ** (np.maximum(years - RECORD_YEARS, 0) / HALF_LIFE)
+        fading = fading[:, None]
         return cls(
             fading * own * np.exp(past.growth * known),
             fading * swing * np.sqrt(known),
