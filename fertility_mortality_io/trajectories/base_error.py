@@ -19,6 +19,8 @@ from .normals import Keys, name_keys, normals
 
 AGE_KNOTS = (0, 10, 25, 50, 75, 100)
 OLDER_FROM = 50
+# The highest score of an error's size. Some 200 countries say little of what lies beyond it.
+LARGEST_SIZE = 2.0
 # No revision of a total has been as large as a factor of two, and few of a cell as a factor of 7.
 _MOST_IN_TOTAL, _MOST_IN_CELL = 0.7, 2.0
 
@@ -148,7 +150,7 @@ class BaseError:
     def ratios(self, keys: Keys) -> Floats:
         """By trajectory, place, sex and age. One key a trajectory."""
         scores = normals(keys, self.names, 1 + self.shares.shape[-1])
-        size, own = scores[:, 0, :, 0], scores[:, 0, :, 1]
+        size, own = np.minimum(scores[:, 0, :, 0], LARGEST_SIZE), scores[:, 0, :, 1]
         shared = normals(keys, name_keys(["all countries"]), 1)[:, 0, :, 0]
         total = self.countries**0.5 * shared + (1 - self.countries) ** 0.5 * own
         total *= self.total * np.exp(self.spreads[0] * size)

@@ -16,6 +16,7 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Flags, Floats
+from .base_error import LARGEST_SIZE
 from .normals import Keys, name_keys, normals
 
 RECORD_YEARS = 15
@@ -81,6 +82,8 @@ class Widening:
     def ratios(self, keys: Keys) -> Floats:
         """By trajectory, period and place, with an axis of length one for the sexes."""
         scores = normals(keys, self.names, 1)
-        own = scores[:, :, 1:, 0] * np.exp(self.spread * scores[:, :, 1:, 1])
+        own = scores[:, :, 1:, 0] * np.exp(
+            self.spread * np.minimum(scores[:, :, 1:, 1], LARGEST_SIZE)
+        )
         errors = self.own * own + self.swing * scores[:, :, :1, 0]
         return np.exp(np.clip(errors, -self.most, self.most))[..., None]
