@@ -66,6 +66,7 @@ nav:
   - Methods:
       - The projection: projection.md
       - Fertility and mortality: fertility-mortality.md
+      - The track record: track-record.md
       - Ages of migrants: age-schedules.md
       - The turnover model: turnover.md
       - Migration in the world run: world-migration.md
