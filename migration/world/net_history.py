@@ -58,7 +58,9 @@ class WithNetHistory:
         # The period's net is known, so what the model missed tells of the periods to come.
         if origins.year + self.step == rates.end:
             net = draw.flow.sum(axis=1) - draw.flow.sum(axis=2)
-            missed = rates.latest - net / np.maximum(origins.at_risk, 1)
+            # An exodus counts as far as it is ordinary, even if the model's flows hold all of it.
+            usual = (rates.latest - rates.long_run).clip(-rates.ordinary, rates.ordinary)
+            missed = rates.long_run + usual - net / np.maximum(origins.at_risk, 1)
             state.surprise = missed.clip(-rates.ordinary, rates.ordinary)
         return draw
 

@@ -104,7 +104,8 @@ def test_the_example_reproduces_the_paper(data, tmp_path):
 
 
 def test_the_default_run_uses_the_uns_net_migration_up_to_its_start(data):
-    result = cohortproj.run(end=2030, trajectories=60, workers=1)
+    # With 60 trajectories, the medians of Syria and Ukraine have errors of 0.2 million.
+    result = cohortproj.run(end=2030, trajectories=300, workers=1)
     past = result["observed_flow"].sel(flow_period=2015)
     net = past.sum("origin").rename(destination="location") - past.sum("destination").values
     un = load_wpp(2024)["net_migration"].sel(period=2015)
