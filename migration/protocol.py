@@ -96,6 +96,9 @@ class Moves:
     accounts : sequence of Account
         Divisions of the population among the ``extras``, which the projector keeps in step with
         what it does to the people. A plug-in that wraps another passes them on.
+    throughout : array_like of str, optional
+        The places whose movers, by their age at the period's end, move all through the period.
+        They then have births and deaths in the part of it that they spend there.
     """
 
     arrivals: Floats
@@ -105,9 +108,10 @@ class Moves:
     extras: Mapping[str, Extra] = field(default_factory=dict)
     ages_at_move: Sequence[str] = ()
     accounts: Sequence["Account"] = ()
+    throughout: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        make_plain(self, "flow_locations", "ages_at_move")
+        make_plain(self, "flow_locations", "ages_at_move", "throughout")
 
 
 class Account(Protocol):

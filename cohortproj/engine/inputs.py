@@ -29,6 +29,8 @@ class PeriodRates:
     # trajectory, location, sex, age: of the deaths of the cohort that enters the next group, the
     # share that happen before it does; zero in the last group. Only when deaths by age are wanted.
     separation: Floats | None = None
+    # location, mother_age: the weight of the women at the period's start, where it is not a half.
+    start_weight: Floats | None = None
 
     def of_places(self, rows: np.ndarray) -> "PeriodRates":
         survival, fertility, mortality, e0 = (
@@ -36,7 +38,9 @@ class PeriodRates:
             for rates in (self.survival, self.fertility_rate, self.mortality_rate, self.e0)
         )
         separation = None if self.separation is None else self.separation[:, rows]
-        return PeriodRates(survival, fertility, self.sex_ratio[rows], mortality, e0, separation)
+        weight = None if self.start_weight is None else self.start_weight[rows]
+        ratio = self.sex_ratio[rows]
+        return PeriodRates(survival, fertility, ratio, mortality, e0, separation, weight)
 
 
 class VitalRates(Protocol):

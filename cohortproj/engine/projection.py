@@ -12,7 +12,14 @@ from migration.streams import Streams
 
 from .constraint import Constraint
 from .inputs import Inputs, PeriodRates
-from .step import Survived, deaths_by_age, migrate, survive, survive_with_even_migration
+from .step import (
+    Survived,
+    deaths_by_age,
+    migrate,
+    survive,
+    survive_with_even_migration,
+    survive_with_steady_migration,
+)
 
 _SEX = ("location", "sex")
 _AGE = ("location", "sex", "age")
@@ -48,14 +55,18 @@ class Projection:
             population.flags.writeable = lived.survivors.flags.writeable = False
             moves = self.migration.step(state, year, population, lived.survivors)
             end = self._migrate(lived.survivors, moves, year, locations)
-            if len(moves.ages_at_move):
-                named = set(moves.ages_at_move)
+            for named, survive_with in (
+                (set(moves.ages_at_move), survive_with_even_migration),
+                (set(moves.throughout), survive_with_steady_migration),
+            ):
+                if not named:
+                    continue
                 rows = np.flatnonzero([place in named for place in locations])
                 start, coming, going = (
                     np.take(cells, rows, axis=1)
                     for cells in (population, moves.arrivals, moves.departures)
                 )
-                even, cut = survive_with_even_migration(
+                even, cut = survive_with(
                     start, rates.of_places(rows), inputs.step, first_mother, coming - going
                 )
                 end[:, rows], moves = even.survivors, _cut_short(moves, cut, rows)

@@ -29,8 +29,12 @@ def survive(
     """
     arrays = [population, rates.survival, rates.fertility_rate, rates.sex_ratio]
     arrays.append(np.zeros((1, *population.shape[1:])) if late is None else late)
-    people, survival, fertility, sex_ratio, joining = map(frozen, arrays)
-    return Survived(*_survive(people, survival, fertility, sex_ratio, joining, step, first_mother))
+    halves = np.full(rates.fertility_rate.shape[1:], 0.5)
+    arrays.append(halves if rates.start_weight is None else rates.start_weight)
+    people, survival, fertility, sex_ratio, joining, early = map(frozen, arrays)
+    return Survived(
+        *_survive(people, survival, fertility, sex_ratio, joining, early, step, first_mother)
+    )
 
 
 def survive_with_even_migration(
@@ -46,6 +50,20 @@ def survive_with_even_migration(
     end = lived.survivors + half
     cut = np.maximum(-start, 0) + np.maximum(-end, 0)
     return Survived(np.maximum(end, 0), lived.births, lived.cohort_deaths), cut
+
+
+def survive_with_steady_migration(
+    population: Floats, rates: PeriodRates, step: int, first_mother: int, net: Floats
+) -> tuple[Survived, Floats]:
+    """Likewise when each cohort's net migrants, by age at the end, move all through the period.
+
+    They meet half of their cohort's risk of death, or two thirds if they are born in the period.
+    """
+    risk = (1 - rates.survival) * np.where(np.arange(net.shape[-1]) == 0, 2 / 3, 1 / 2)
+    lived = survive(population, rates, step, first_mother, late=net * (1 - risk))
+    moved = np.maximum(net, -lived.survivors)
+    deaths = lived.cohort_deaths + moved * risk
+    return Survived(lived.survivors + moved * (1 - risk), lived.births, deaths), moved - net
 
 
 def migrate(survivors: Floats, arrivals: Floats, departures: Floats) -> tuple[Floats, bool]:
@@ -70,6 +88,7 @@ def _survive(
     fertility: Floats,
     sex_ratio: Floats,
     late: Floats,
+    start_weight: Floats,
     step: int,
     first_mother: int,
 ) -> tuple[Floats, Floats, Floats]:
@@ -95,7 +114,8 @@ def _survive(
                 for m in range(mothers):
                     age = first_mother + m
                     at_end = max(survivors[t, p, 0, age] + joining[p, 0, age], 0.0)
-                    women = (population[t, p, 0, age] + at_end) / 2
+                    weight = start_weight[p, m]
+                    women = weight * population[t, p, 0, age] + (1 - weight) * at_end
                     births[t, p, sex, m] = step * rates[p, m] * women * (boys if sex else 1 - boys)
                     born += births[t, p, sex, m]
                 survivors[t, p, sex, 0] = born * ratios[p, sex, 0]

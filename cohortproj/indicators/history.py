@@ -11,6 +11,8 @@ from .selection import Place
 _VARIABLES = {
     "population": ("population", None),
     "net_migration": ("net_migration", None),
+    "inflow": ("immigration", None),
+    "outflow": ("emigration", None),
     "tfr": ("tfr", None),
     "e0_female": ("e0", "female"),
     "e0_male": ("e0", "male"),
@@ -19,6 +21,9 @@ _VARIABLES = {
 
 def observed(place: Place, indicator: str) -> xr.DataArray | None:
     """The indicator's history along ``time``: a date, or the middle of a period."""
+    # Moves among a group's members are in their own figures, and are not the group's.
+    if indicator in ("inflow", "outflow") and "observed_flow" not in place.result:
+        return None if place.is_group else _series(place, "observed", indicator)
     if indicator in ("inflow", "outflow", "moves_within"):
         return _observed_moves(place, indicator)
     return _series(place, "observed", indicator)
@@ -63,7 +68,7 @@ def _series(place: Place, prefix: str, indicator: str, suffix: str = "") -> xr.D
         return None
     values = summed(place.result, f"{prefix}_{name}{suffix}", location=place.positions)
     values = values.sel(sex=sex, drop=True) if sex else values
-    return _timed(place.result, values, count=name == "net_migration")
+    return _timed(place.result, values, count=name.endswith("migration"))
 
 
 def _observed_moves(place: Place, indicator: str) -> xr.DataArray | None:

@@ -22,12 +22,19 @@ _MOTHERS = (15, 50)
 
 
 def rates_from_counts(
-    table: Table, key: str, people: Table, lag: float, base: BasePopulation, ledger: Ledger
+    table: Table,
+    key: str,
+    people: Table,
+    lag: float,
+    base: BasePopulation,
+    ledger: Ledger,
+    span: int = 0,
 ) -> Table:
     """``key`` is "births" or "deaths", and ``people`` the population by year.
 
     The population is counted ``lag`` years after the periods of the same label begin.
-    Births without ages of mother give the rate of all women aged 15-49.
+    Births without ages of mother give the rate of all women aged 15-49. Counts by the age
+    reached in ``span`` years give the rates of those cohorts.
     """
     counts, years = _by_place(table, key, base, ledger), table.step or 1
     places = counts["location"].values.tolist()
@@ -47,9 +54,20 @@ def rates_from_counts(
         middles = counts["period"].values + years / 2 - lag
     counts = counts.transpose("period", "location", "sex", "age")
     exposure = years * _population_at(people, places + others, middles, table.source, ledger)
+    infants = [0.2, 0.8]
+    if span:
+        before, after = (
+            _population_at(people, places + others, middles + shift, table.source, Ledger(), span)
+            for shift in (-span / 2, span / 2)
+        )
+        older = _aged(before, span, int(np.diff(people.values["age"]).max()))
+        exposure, infants = (
+            np.where(np.isnan(exposure), np.nan, years * (older + after) / 2),
+            [1 / 9, 8 / 9],
+        )
     bounds, held = _shared_ages(counts["age"].values, people, key, table), people.values["age"]
     if bounds[1] == 1 and held[1] == 5:  # infants are about a fifth of those under five
-        exposure = np.concatenate([exposure[..., :1] * [0.2, 0.8], exposure[..., 1:]], axis=-1)
+        exposure = np.concatenate([exposure[..., :1] * infants, exposure[..., 1:]], axis=-1)
         held = xr.DataArray(np.insert(held.values, 1, 1))
     exposure = np.add.reduceat(exposure, np.searchsorted(held.values, bounds), axis=-1)
     if key == "births":
@@ -64,10 +82,10 @@ def rates_from_counts(
         values = values.isel(sex=0, drop=True)
     values = values.isel(period=0, drop=True) if timeless else values
     values = values if "age" in table.values.dims else values.isel(age=0, drop=True)
-    span = "a year" if years == 1 else f"{years} years"
+    length = "a year" if years == 1 else f"{years} years"
     ledger.note(
         "rates-from-counts",
-        f"{table.source}: rates are {key} in {span} over those at risk in {people.source}.",
+        f"{table.source}: rates are {key} in {length} over those at risk in {people.source}.",
         file=table.source,
     )
     cut = bounds[-1] < counts["age"].values[-1]
@@ -131,14 +149,14 @@ def _shared_ages(ages: Ints, people: Table, key: str, table: Table) -> Ints:
 
 
 def _population_at(
-    people: Table, places: list[str], dates: Floats, source: str, ledger: Ledger
+    people: Table, places: list[str], dates: Floats, source: str, ledger: Ledger, leeway: int = 0
 ) -> Floats:
     """By date, place, sex and age, on straight lines between the counts. NaN far from them all."""
     values = people.values.sel(location=places).transpose("year", "location", "sex", "age")
     # A year with a hole would spoil the dates on both sides of it. The base year has none.
     values = values.dropna("year")
     known = values["year"].values
-    beyond = np.maximum(known[0] - dates, dates - known[-1])
+    beyond = np.maximum(known[0] - dates, dates - known[-1]) - leeway
     if (beyond > _REACH).all():
         raise InputError(
             f"{source}: {people.source} has no population within {_REACH} years of its periods, "
@@ -154,6 +172,16 @@ def _population_at(
     weights = np.array([np.interp(dates, known, one) for one in np.eye(len(known))]).T
     weights[beyond > _REACH] = np.nan
     return np.tensordot(weights, values.values, 1)
+
+
+def _aged(people: Floats, years: int, width: int) -> Floats:
+    """The same people by the age groups, of ``width`` years, in which they are ``years`` later."""
+    share = min(years / width, 1)
+    for _ in range(max(years // width, 1)):
+        moving, people = share * people[..., :-1], people.copy()
+        people[..., :-1] -= moving
+        people[..., 1:] += moving
+    return people
 
 
 def _rates(events: Floats, exposure: Floats, pool: bool, source: str, ledger: Ledger) -> Floats:

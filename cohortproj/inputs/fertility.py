@@ -16,6 +16,7 @@ from fertility_mortality_io.trajectories.levels import Level
 
 from ..settings.inputs import FertilitySettings
 from ..text import listing
+from .exact_cohorts import fertility_weights
 from .population import BasePopulation, on_step
 from .possible import check_possible
 from .provenance import Ledger
@@ -177,7 +178,8 @@ class _Builder:
             )
         projected = None if year is None else self._project(group, year, tfr)
         positions = splicer.defaults.places.positions(group.places)
-        return FertilityGroup(positions, tfr, shares, projected, shift, constant, timing)
+        weights = fertility_weights(splicer, group, self.ages, shares.shape[1])
+        return FertilityGroup(positions, tfr, shares, projected, shift, constant, timing, weights)
 
     def _shift(self, group: Group) -> Floats:
         timeline, variant = self.splicer.timeline, self.variant or ""

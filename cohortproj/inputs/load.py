@@ -20,6 +20,7 @@ from .defaults import LAST_YEAR, Defaults
 from .fertility import build_fertility
 from .mortality import build_mortality
 from .own_tables import calendar_tables, own_tables, read_tables, typed_tables
+from .past_rates import PastRates
 from .population import BasePopulation, base_population, on_all_ages
 from .prospects import Prospects
 from .provenance import Ledger
@@ -46,6 +47,7 @@ class RunInputs(Inputs):
     context: xr.Dataset  # for the result: labels of places, the past and the UN's projection
     may_convert: bool  # whether tables with other periods and ages may be converted
     chosen: list[str] | None = None  # the places that were asked for, if the world was added
+    past_rates: PastRates | None = None
 
     @property
     def date(self) -> str | None:
@@ -131,6 +133,7 @@ def load_inputs(
         mother_ages=fertility.ages,
         life_table_ages=ages,
         rates=rates,
+        past_rates=PastRates(fertility.levels, mortality.levels, fertility.ages, base.step),
         uncertain_base=uncertain_base,
     )
 

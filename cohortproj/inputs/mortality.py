@@ -24,6 +24,7 @@ from fertility_mortality_io.trajectories.pooled import POOLED
 from ..settings.inputs import MortalitySettings
 from ..text import listing
 from .defaults import LAST_YEAR
+from .exact_cohorts import survival_powers
 from .population import SEXES, check_last_group
 from .possible import check_possible
 from .provenance import Ledger
@@ -51,7 +52,7 @@ def build_mortality(
 
     rates, e0, oldest = None, None, OLDEST
     if key := next((key for key in ("rates", "deaths", "probabilities") if key in tables), None):
-        form = _from_probabilities if key == "probabilities" else _life_table_form
+        form = _from_probabilities if tables[key].units == "probability" else _life_table_form
         table, width = form(tables[key], ledger)
         rates = splicer.own(table, key, ages=width)
         ages = table.values["age"].values
@@ -180,13 +181,14 @@ class _Builder:
                 Schedules(logarithm(rates[:, i]), rotate(directions, centre[i]), step)
                 for i in range(rates.shape[1])
             ]
+        powers = survival_powers(splicer, group, schedules)
         if year is not None:
             schedules += [self._lee_carter(group, year)] * (len(centre) - len(schedules))
         if moved:
             schedules = [one.guided(e0) for one, e0 in zip(schedules, centre, strict=True)]
         if own_e0:
             self._check_reach(group, e0, schedules)
-        return MortalityGroup(positions, e0 if moved else None, schedules, constant, by_age)
+        return MortalityGroup(positions, e0 if moved else None, schedules, constant, by_age, powers)
 
     def _directions(self, group: Group, moved: bool) -> Floats:
         """Rates that are or become the UN's move along its projected change; others, evenly."""

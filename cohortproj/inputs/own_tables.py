@@ -15,6 +15,7 @@ from ..result_file.opening import open_result
 from ..settings.inputs import RateSettings
 from ..settings.tables import TableSpec
 from ..settings.typed import TypedPath
+from .cohort_tables import by_completed_age, cohort_span
 from .counts import COUNTS, rates_from_counts
 from .population import BasePopulation
 from .prospects import Prospects
@@ -64,7 +65,8 @@ def _read(spec: TableSpec, key: str, quantity: str, countries: bool, step: int |
     more: dict[str, Any] = {"sex": key.removeprefix("e0_")} if key.startswith("e0_") else {}
     if key == "births":
         more["sum_over"] = ["sex"]
-    table = spec.read(quantity, countries=countries, step=1 if key in COUNTS else step, **more)
+    step = 1 if key in COUNTS else step
+    table = spec.read(quantity, countries=countries, step=step, by_cohort=True, **more)
     # To say where the years lie in their periods is to say that they stand for periods.
     return replace(table, spans=True) if spec.year_marks else table
 
@@ -98,6 +100,7 @@ def own_tables(
             tables[key] = _before(table, base.start, key == "sex_ratio", ledger)
             if tables[key].values.size < table.values.size:
                 ledger.use(f"{section}.extend", f"{section}.extend_from")
+    spans = {key: cohort_span(t, key, base.step) for key, t in tables.items() if t.ages_reached}
     for key in set(COUNTS) & set(tables):
         people = base.own or Table(un.data["population"], "persons", f"WPP {un.revision}")
         values = people.values
@@ -107,7 +110,10 @@ def own_tables(
         people = replace(people, values=values.sel(year=slice(base.start if past else None)))
         calendar = key in calendar_tables(keys, section, ledger)
         lag = years_after_new_year(base.date) if calendar else 0
-        tables[key] = rates_from_counts(tables[key], key, people, lag, base, ledger)
+        span = spans.get(key, 0)
+        tables[key] = rates_from_counts(tables[key], key, people, lag, base, ledger, span)
+    for key, span in spans.items():
+        tables |= by_completed_age(tables[key], key, section, span, base, ledger)
     if keys.extend == "forecast":
         for key in sorted(tables.keys() - {*_NOT_HISTORY, "sex_ratio"}):
             tables[key] = _as_history(tables[key], base.start, ledger)

@@ -1,6 +1,6 @@
 """Where a run's inputs came from, and what was noted or found wrong in reading them."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TypeVar
@@ -118,6 +118,15 @@ class Ledger:
             self.problems += [as_notice(text, "bad-input", self.key) for text in new]
         finally:
             self.key = outer
+
+    @contextmanager
+    def apart(self, keep: Container[str] = ()) -> Iterator["Ledger"]:
+        """A ledger for work on the side. Only its notes with the codes ``keep`` count."""
+        aside = Ledger(key=self.key)
+        yield aside
+        notes = [note for note in aside.provenance.notes if note.code in keep]
+        self.provenance |= Provenance(notes, aside.provenance.checksums)
+        self.use(*(key for key in aside.provenance.used if key.endswith(".population")))
 
     def raise_problems(self) -> None:
         if self.problems:

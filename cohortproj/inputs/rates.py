@@ -39,6 +39,7 @@ class FertilityGroup:
     shift: Floats  # period, place: a variant's change of TFR
     constant: bool  # whether its one period serves all
     timing: MeanAgeErrors | None = None
+    start_weights: Floats | None = None  # period, place, age: for rates by cohort
 
     @property
     def varies(self) -> bool:
@@ -76,6 +77,7 @@ class MortalityGroup:
     schedules: list[Schedules]  # by period
     constant: bool
     by_age: DeathRateErrors | None = None
+    cohort_powers: Floats | None = None  # period, place, sex, age: for a table by cohort
 
     @property
     def varies(self) -> bool:
@@ -93,7 +95,10 @@ class MortalityGroup:
             own = self.schedules[period].of(numbers)
             if errors is not None:
                 own = replace(own, log_rates=own.log_rates + errors[:, period, None, None])
-            return own.survival(None if e0 is None else e0[:, period], shown, separation)
+            life = own.survival(None if e0 is None else e0[:, period], shown, separation)
+            if self.cohort_powers is None:
+                return life
+            return life._replace(ratios=life.ratios ** self.cohort_powers[period])
 
         tables = map(table, range(len(self.schedules)))
         return itertools.repeat(next(tables)) if self.constant else tables
@@ -122,14 +127,23 @@ class Rates:
         tables = [one.survival(numbers, e0_keys, self.shown, separation) for one in self.mortality]
         fertile = [group.places for group in self.fertility]
         mortal = [group.places for group in self.mortality]
-        for sex_ratio in self.sex_ratio:
+        for period, sex_ratio in enumerate(self.sex_ratio):
             e0, rates, ratios, shares = (
                 join_places(parts, mortal) for parts in zip(*map(next, tables), strict=True)
             )
             fertility = join_places([next(one) for one in births], fertile) / self.step
+            weights = self._start_weights(period, fertility.shape[1:])
             yield PeriodRates(
-                ratios, fertility, sex_ratio, rates, e0, shares if separation else None
+                ratios, fertility, sex_ratio, rates, e0, shares if separation else None, weights
             )
+
+    def _start_weights(self, period: int, shape: tuple[int, ...]) -> Floats | None:
+        weights = None
+        for group in self.fertility:
+            if group.start_weights is not None:
+                weights = np.full(shape, 0.5) if weights is None else weights
+                weights[group.places] = group.start_weights[0 if group.constant else period]
+        return weights
 
 
 def join_places(parts: Sequence[Floats], places: Sequence[list[int]]) -> Floats:

@@ -141,6 +141,12 @@ class _JoinedRates:
             for one, part in zip(rates, self.parts, strict=True)
         ]
         separation = [one.separation for one in rates if one.separation is not None]
+        weights = [
+            np.pad(one.start_weight, [(0, 0), part.padding], constant_values=0.5)[None]
+            if one.start_weight is not None
+            else np.full((1, *padded.shape[1:]), 0.5)
+            for one, part, padded in zip(rates, self.parts, births, strict=True)
+        ]
         return PeriodRates(
             join([one.survival for one in rates]),
             join(births),
@@ -148,4 +154,5 @@ class _JoinedRates:
             join([one.mortality_rate for one in rates]),
             join([one.e0 for one in rates]),
             join(separation) if separation else None,
+            join(weights)[0],
         )

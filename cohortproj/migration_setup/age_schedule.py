@@ -7,15 +7,42 @@ import numpy as np
 import xarray as xr
 
 from fertility_mortality_io.errors import InputError
+from fertility_mortality_io.graduation import graduate_moves
 from fertility_mortality_io.tables import Table
-from migration.age_schedule import WELCH_RAFTERY, AgeSchedule, RogersCastro, fit_rogers_castro
+from migration.age_schedule import (
+    WELCH_RAFTERY,
+    AgeSchedule,
+    RogersCastro,
+    Tabulated,
+    fit_rogers_castro,
+)
 from migration.catalogue import parse_options
+from migration.protocol import Floats
 
 from ..inputs.load import RunInputs
 from ..inputs.population import mean_population
 from ..inputs.provenance import Ledger
+from ..settings.migration import ScheduleSettings
 from ..settings.tables import TableSpec
 from .plan import MigrationRequest
+
+# Per 1,000, by five-year age group at a period's end: the net migrants of 2000-2020 in all the
+# countries that gained, as the residual of the populations in WPP 2024.
+UN_RECORD = (111, 51, 75, 92, 143, 153, 127, 81, 53, 33, 21, 19, 13, 11, 8, 4, 5, 0)
+# Migrants among the cohort born in five years, over those of the next older one. A residual of five
+# years is larger, for it also holds the children born to migrants after their move.
+NEWBORN_SHARE = 0.7
+
+
+def un_record_ages(inputs: RunInputs) -> Floats:
+    """The share of each of the run's ages among net migrants, in the UN's record of the world."""
+    shares = np.array(UN_RECORD, float)
+    if inputs.step == 1:
+        shares[0] = NEWBORN_SHARE * shares[1]
+        shares = graduate_moves(shares).sum(axis=0)
+    groups = inputs.population.sizes["age"]
+    shares = np.pad(shares, (0, groups))[:groups]
+    return shares / shares.sum()
 
 
 def age_schedule(
@@ -23,7 +50,12 @@ def age_schedule(
 ) -> AgeSchedule:
     """``as_rates`` is for a schedule that multiplies a population; else it gives movers' ages."""
     settings, inputs = getattr(request.migration, key), request.inputs
-    if settings is None:
+    if settings in ("un", "standard") and not as_rates:
+        ledger.use(f"migration.{key}")
+        if settings == "un":
+            ages = inputs.population["age"].values.tolist()
+            return Tabulated(ages, un_record_ages(inputs).tolist())
+    if not isinstance(settings, ScheduleSettings):
         return WELCH_RAFTERY
     ledger.use(f"migration.{key}.parameters", f"migration.{key}.movers")
     if settings.movers is None:

@@ -36,12 +36,13 @@ def result_tables(path: Path, inputs: RunInputs) -> dict[str, Table]:
 
 
 def result_marks(path: Path, places: Sequence[str], inputs: RunInputs) -> dict[str, list[str]]:
-    """Those of ``places`` that are net only, have ages at the move, or have fixed migration."""
+    """Those of ``places`` that bear each of the marks of given migration."""
     with open_result(path) as result:
         theirs = result["location"].values.tolist()
         # The first results had one timing for all places, and kept it in their settings.
         timing = json.loads(result.attrs["settings"])["migration"].get("timing")
         unmarked = {"net_only": False, "ages_at_move": timing == "even", "fixed_migration": False}
+        unmarked["moves_throughout"] = False
         marks = pd.DataFrame(unmarked, index=theirs)
         for name in unmarked:
             if f"location_{name}" in result:

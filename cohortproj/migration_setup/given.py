@@ -3,18 +3,26 @@
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, field, replace
 
+import xarray as xr
+
 from fertility_mortality_io.errors import InputError
 from migration.birthplace import ByBirthplace
 from migration.net import Given, NoMigration, Together
 from migration.net.from_history import MigrationForecast
+from migration.net.own_ages import WithOwnAges
+from migration.net.timing import Throughout
 from migration.protocol import MigrationModel
 
 from ..inputs.provenance import Ledger
 from ..text import listing
+from .age_schedule import un_record_ages
 from .birthplace import base_stock
 from .earlier_result import result_marks
+from .own_ages import with_ages
+from .own_figures import OwnFigures, read_figures
 from .own_forecast import forecast_model, needs_forecast
-from .own_migration import OwnTables, at_period_end, own_model, read_tables
+from .own_history import observed_migration, own_history, spread_model
+from .own_migration import OwnTables, at_period_end, own_model
 from .plan import Built, MigrationPlan, MigrationRequest
 from .record import ModelRecord
 from .un_migration import un_model
@@ -33,6 +41,10 @@ class GivenModels:
     ages_at_move: list[str] = field(default_factory=list)
     # Migration has no uncertainty of its own.
     fixed: list[str] = field(default_factory=list)
+    # Migrants move all through a period.
+    throughout: list[str] = field(default_factory=list)
+    # The user's past migration.
+    observed: xr.Dataset = field(default_factory=xr.Dataset)
 
     def add(self, model: Given | MigrationForecast) -> None:
         self.models.append(model)
@@ -47,7 +59,7 @@ class GivenModels:
             "net_only": self.net_only,
             "ages_at_move": self.ages_at_move,
             "fixed_migration": self.fixed,
-        }
+        } | ({"moves_throughout": self.throughout} if self.throughout else {})
 
 
 def plan_none(record: ModelRecord, request: MigrationRequest, ledger: Ledger) -> MigrationPlan:
@@ -71,10 +83,12 @@ def plan_given(record: ModelRecord, request: MigrationRequest, ledger: Ledger) -
     if not request.migration.has_figures:
         raise InputError(
             f'The model "{record.name}" needs figures. Under [migration], give net, net_per_year, '
-            "immigration and emigration, or result."
+            "immigration and emigration as tables or per year, or result."
         )
     given = given_models(request, request.inputs.places.labels, ledger, own=True)
-    return MigrationPlan(record.name, lambda: Built(Together(given.models)), marks=given.marks)
+    whole = Together(given.models)
+    built = Built(Throughout(whole, given.throughout) if given.throughout else whole)
+    return MigrationPlan(record.name, lambda: built, marks=given.marks, observed=given.observed)
 
 
 def given_models(
@@ -99,8 +113,16 @@ def given_models(
             'migration.extend = "forecast" goes on from your own past migration. Give net, or '
             "immigration and emigration, or remove the key."
         )
-    tables = _add_own(given, with_flows, request, ledger) if own else None
-    if tables:
+    figures = _add_own(given, with_flows, request, ledger) if own else None
+    if outside and given.throughout:
+        given.throughout = []
+        ledger.note(
+            "moved-at-end",
+            "Beside a flow model, the migrants that you give all move at the period's end. They "
+            "have no births or deaths in the period of their move.",
+            key="migration.timing",
+        )
+    for tables in figures.parts() if figures else []:
         sources[tables.source] = tables.places
         covered = set(tables.places)
         twice = [place for place in tables.places if place in with_flows]
@@ -130,15 +152,17 @@ def given_models(
         ledger.use("migration.stochastic")
     if given.fixed and migration.stochastic is True:
         path = Together(given.models)
-        given.models = [varied_model(path, given.fixed, with_flows, tables, request, ledger)]
+        past = _past_of_regions(given.fixed, figures, with_flows, request, ledger)
+        given.models = [varied_model(path, given.fixed, with_flows, past, request, ledger)]
         given.fixed = []
     given.fixed = [place for place in given.fixed if place not in with_flows]
     if given.fixed:
         everywhere = len(given.fixed) == len(request.inputs.places.labels)
+        keys = "own_spread = true or stochastic" if own else "stochastic"
         ledger.note(
             "no-uncertainty",
             f"Migration has no uncertainty{'' if everywhere else f' in {listing(given.fixed, 5)}'}"
-            ", so the intervals leave that out. Set migration.stochastic = true to add it.",
+            f", so the intervals leave that out. Set migration.{keys} = true to add it.",
             key="migration.stochastic",
         )
     return given
@@ -146,27 +170,70 @@ def given_models(
 
 def _add_own(
     given: GivenModels, with_flows: Container[str], request: MigrationRequest, ledger: Ledger
-) -> OwnTables:
-    migration, own = request.migration, read_tables(request, ledger)
-    places, forecast = own.places, needs_forecast(own, request)
-    if migration.result is not None:
-        marks = result_marks(migration.result, places, request.inputs)
-    else:
-        ledger.use("migration.timing")
-        drawn = forecast and migration.stochastic is not False
-        sampled = any(one.values.sizes.get("trajectory", 1) > 1 for one in own.tables.values())
-        marks = {
-            "net_only": places if "net" in own.tables else [],
-            "ages_at_move": places if migration.timing == "even" else [],
-            "fixed_migration": [] if sampled or drawn else places,
-        }
-    given.net_only += marks["net_only"]
-    given.fixed += marks["fixed_migration"]
-
+) -> OwnFigures:
+    migration, figures = request.migration, read_figures(request, ledger)
     # Places stay together if they can, for a forecast gives them a shock that they share.
-    at_end = bool(migration.birthplace) or any(place in with_flows for place in places)
-    for at_move in (False, True):
-        if some := [place for place in places if (place in marks["ages_at_move"]) == at_move]:
-            part = replace(own, places=some, at_move=at_move, at_end=at_end)
-            given.add((forecast_model if forecast else own_model)(part, request, ledger))
-    return own
+    at_end = bool(migration.birthplace) or any(place in with_flows for place in figures.places)
+    for own in figures.parts():
+        forecast = needs_forecast(own, request)
+        marks = _marks(own, forecast, request, ledger)
+        given.net_only += marks["net_only"]
+        given.fixed += marks["fixed_migration"]
+        given.throughout += marks["moves_throughout"]
+        for at_move in (False, True):
+            if some := [p for p in own.places if (p in marks["ages_at_move"]) == at_move]:
+                part = replace(own, places=some, at_move=at_move, at_end=at_end)
+                if forecast:
+                    given.add(forecast_model(part, request, ledger))
+                    continue
+                for aged in with_ages(part, figures, with_flows, request, ledger):
+                    given.add(own_model(aged.own, request, ledger))
+                    if aged.movers is not None:
+                        general = un_record_ages(request.inputs)
+                        given.models[-1] = WithOwnAges(
+                            given.models[-1], aged.own.places, aged.own.aged, aged.movers, general
+                        )
+    if migration.own_spread and given.fixed:
+        path = Together(given.models)
+        given.models = [spread_model(path, given.fixed, figures, with_flows, request, ledger)]
+        given.fixed = []
+    given.observed = observed_migration(figures, with_flows, request)
+    return figures
+
+
+def _marks(
+    own: OwnTables, forecast: bool, request: MigrationRequest, ledger: Ledger
+) -> dict[str, list[str]]:
+    migration, places = request.migration, own.places
+    if migration.result is not None:
+        return result_marks(migration.result, places, request.inputs)
+    ledger.use("migration.timing")
+    drawn = forecast and migration.stochastic is not False
+    sampled = [t.source for t in own.tables.values() if t.values.sizes.get("trajectory", 1) > 1]
+    if sampled and migration.own_spread:
+        raise InputError(
+            f"{sampled[0]} has trajectories, so own_spread would count their uncertainty twice. "
+            "Remove it from [migration]."
+        )
+    return {
+        "net_only": places if "net" in own.tables else [],
+        "ages_at_move": places if migration.timing == "even" else [],
+        "moves_throughout": places if migration.timing == "throughout" else [],
+        "fixed_migration": [] if sampled or drawn else places,
+    }
+
+
+def _past_of_regions(
+    places: list[str],
+    figures: OwnFigures | None,
+    with_flows: Container[str],
+    request: MigrationRequest,
+    ledger: Ledger,
+) -> OwnTables | None:
+    """The history of those ``places`` whose past the UN's estimates are not; empty if none."""
+    if figures is None:
+        return None
+    un = request.inputs.un
+    regions = [p for p in places if un is None or p not in un["location"] or p in with_flows]
+    history = own_history(regions, figures, with_flows, request, ledger) if regions else None
+    return replace(history or OwnTables({}, {}, []), places=figures.places)

@@ -8,6 +8,7 @@ from fertility_mortality_io.errors import InputError
 from migration.net.from_history import MigrationForecast, fit_forecast
 
 from ..inputs.provenance import Ledger
+from ..inputs.sources import TYPED
 from .age_schedule import age_schedule
 from .own_migration import OwnTables, moves_evenly, own_model, place_values
 from .past_migration import FEWEST_PERIODS, past_migration, past_span
@@ -23,6 +24,11 @@ def forecast_model(own: OwnTables, request: MigrationRequest, ledger: Ledger) ->
     """The tables serve the run's periods that they cover, and the forecast serves the rest."""
     inputs, end = request.inputs, _end(own, request)
     for key, table in own.tables.items():
+        if table.layout == TYPED:
+            raise InputError(
+                f"{table.source} is typed, so the other direction cannot be forecast. Type both "
+                'and set own_spread = true, or set extend = "hold" under [migration].'
+            )
         if table.values.sizes.get("trajectory", 1) > 1 or table.layout == "result":
             raise InputError(
                 f"{table.source} holds trajectories, and a forecast needs one observed past. Give "

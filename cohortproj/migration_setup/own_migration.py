@@ -14,18 +14,12 @@ from migration.net import Given
 
 from ..inputs.load import RunInputs
 from ..inputs.provenance import Ledger
-from ..inputs.reference_date import by_calendar_year, calendar_lag, note_calendar_years
-from ..inputs.table_places import table_columns
-from ..settings.tables import TableSpec
-from ..settings.typed import TypedPath
+from ..inputs.sources import TYPED
 from ..text import listing
 from .age_schedule import age_schedule
-from .earlier_result import result_tables
 from .plan import MigrationRequest
 from .regrid import AtPeriodEnd, Regridded, on_run_grid, periods_needed
-from .residual import residual_table
 
-_QUANTITIES = {"net": "net_migration", "immigration": "immigration", "emigration": "emigration"}
 # bayesMig's rates are unbounded; like bayesPop, take no more than this share of a population.
 _BAYESMIG_FLOOR = -0.8
 
@@ -37,103 +31,15 @@ class OwnTables:
     places: list[str]
     at_move: bool = False  # whether the ages are those at the move
     at_end: bool = False  # whether people must move at a period's end all the same
+    aged: frozenset[str] = frozenset()  # the totals that get the places' own ages afterwards
 
     @property
     def source(self) -> str:
-        return " and ".join(dict.fromkeys(table.description for table in self.tables.values()))
+        names = (t.source if t.layout == TYPED else t.description for t in self.tables.values())
+        return " and ".join(dict.fromkeys(names))
 
     def rows_of(self, key: str) -> list[int]:
         return [self.columns[key][place] for place in self.places]
-
-
-def read_tables(request: MigrationRequest, ledger: Ledger) -> OwnTables:
-    """The user's migration, for all the run's places that it serves."""
-    migration, inputs, tables = request.migration, request.inputs, {}
-    ledger.use(*(f"migration.{key}" for key in ("result", "net_per_year", *_QUANTITIES)))
-    if migration.result is not None:
-        tables = result_tables(migration.result, inputs)
-    if migration.net_per_year is not None:
-        tables["net"] = _typed_table(migration.net_per_year, inputs, ledger)
-    dated = []
-    for key, quantity in _QUANTITIES.items():
-        if (spec := getattr(migration, key)) == "residual":
-            tables[key] = residual_table(request)
-        elif spec is not None:
-            with ledger.gathering(f"migration.{key}"):
-                tables[key] = _read(spec, quantity, request)
-                if by_calendar_year(tables[key], spec.year_marks):
-                    dated.append(tables[key])
-    ledger.raise_problems()
-    if inputs.own_population is not None:
-        note_calendar_years(dated, inputs.date, ledger)
-    for key, table in tables.items():
-        ledger.record(f"migration.{key}", table)
-        if migration.extend_from == "start":
-            tables[key] = _before_start(table, inputs, ledger)
-    return _matched(tables, inputs, ledger)
-
-
-def _before_start(table: Table, inputs: RunInputs, ledger: Ledger) -> Table:
-    if "period" not in table.values.dims:
-        return table
-    start = inputs.years[0]
-    over = table.values["period"] + (table.step or inputs.step) <= start
-    if not over.any():
-        raise InputError(
-            f"{table.source} has no period that ends by the start, {start}. Add earlier periods, "
-            "or remove extend_from under [migration]."
-        )
-    if not over.all():
-        ledger.use("migration.extend", "migration.extend_from")
-        ledger.note(
-            "later-data-unused",
-            f"{table.source}: the data after {start} are not used.",
-            file=table.source,
-        )
-    return replace(table, values=table.values.isel(period=over))
-
-
-def _read(spec: TableSpec, quantity: str, request: MigrationRequest) -> Table:
-    inputs, units = request.inputs, request.population.units
-    read = partial(spec.read, quantity, countries=inputs.places.countries, step=inputs.step)
-    table, people = read(), inputs.own_population
-    # bayesPop's tables state no unit, and its migration is in that of its population.
-    if units and people and people.layout == table.layout == "bayesPop":
-        return read(units=units)
-    return table
-
-
-def _typed_table(path: TypedPath, inputs: RunInputs, ledger: Ledger) -> Table:
-    key, periods = "migration.net_per_year", inputs.years[:-1]
-    places = inputs.chosen_places if None in path.paths else inputs.places
-    yearly = path.by_place(places, np.add(periods, calendar_lag(inputs.date)), inputs.step, key)
-    if None in path.paths and len(yearly) > 1:
-        ledger.note(
-            "no-places",
-            f"{key} names no place, so each of the {len(yearly)} has that many migrants.",
-            key=key,
-        )
-    values = xr.DataArray(list(yearly.values()), [("location", list(yearly)), ("period", periods)])
-    return Table(values.T * inputs.step, "persons", key, step=inputs.step)
-
-
-def _matched(tables: dict[str, Table], inputs: RunInputs, ledger: Ledger) -> OwnTables:
-    columns = {
-        key: table_columns(
-            table,
-            inputs.places if "location" in table.values.dims else inputs.chosen_places,
-            ledger,
-        )
-        for key, table in tables.items()
-    }
-    places = [p for p in inputs.places.labels if any(p in found for found in columns.values())]
-    for key, table in tables.items():
-        if lacking := [place for place in places if place not in columns[key]]:
-            raise InputError(
-                f"{table.source} has no {key} for {listing(lacking)}. Give immigration and "
-                "emigration for the same places."
-            )
-    return OwnTables(tables, columns, places)
 
 
 def moves_evenly(own: OwnTables, request: MigrationRequest) -> bool:
@@ -159,9 +65,12 @@ def own_model(own: OwnTables, request: MigrationRequest, ledger: Ledger) -> Give
     if own.at_end:
         model = at_period_end(model, ledger)
     leavers = figures.get("net") or figures["emigration"]
+    if leavers.reached and leavers.is_rate and "emigration" in figures:
+        model = replace(model, rates_of_cohorts=True)
     if not leavers.is_rate and 0 < leavers.ages[-1] < KANNISTO_FROM:
         model = replace(model, open_age=leavers.ages[-1])
-    totals = [tables[key].source for key, one in figures.items() if len(one.ages) == 1]
+    totals = [key for key, one in figures.items() if len(one.ages) == 1]
+    totals = [tables[key].source for key in totals if key not in own.aged]
     if not totals:
         return model
     if "net" in figures:
@@ -185,7 +94,7 @@ def at_period_end(model: Given, ledger: Ledger) -> Given:
         "Flows and birthplaces need ages at the period's end, so half were put in the next "
         "age group. They have no births or deaths in the period of their move.",
     )
-    keys = [key for key in _QUANTITIES if getattr(model, key)]
+    keys = [key for key in ("net", "immigration", "emigration") if getattr(model, key)]
     aged = {key: AtPeriodEnd(getattr(model, key)) for key in keys}
     return replace(model, ages_at_move=False, **aged)  # type: ignore[arg-type]
 
@@ -234,9 +143,10 @@ def _figures(
             )
         values = values.clip(min=_BAYESMIG_FLOOR) / step
     paired = paired_rows(count, range(request.trajectories)).tolist() if count > 1 else None
-    return on_run_grid(
+    figures = on_run_grid(
         values, step, inputs, table.source, is_rate=is_rate, rows=paired, ages_at_move=at_move
     )
+    return replace(figures, reached=table.ages_reached)
 
 
 def _compare_with_population(

@@ -5,19 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from fertility_mortality_io.errors import InputError
 from fertility_mortality_io.tables import Table
 from migration.net.from_history import PastMigration
 from migration.net.process import Years
 from migration.protocol import Floats, Frame
 from migration.streams import Streams
 
-from ..inputs.population import on_step
 from ..inputs.provenance import Ledger
 from ..inputs.sources import HISTORY_YEARS
-from ..inputs.table_places import table_columns
 from ..text import listing
 from .own_migration import OwnTables, own_model, place_values
+from .past_populations import like_base, own_populations
 from .plan import MigrationRequest
 
 FEWEST_PERIODS = 3
@@ -31,7 +29,7 @@ class Span:
 
 def past_span(own: OwnTables, until: int | None, request: MigrationRequest) -> Span:
     """The latest unbroken run of periods that every place has, and that end by ``until``."""
-    step = next(iter(own.tables.values())).step or request.inputs.step
+    step = next((table.step for table in own.tables.values()), None) or request.inputs.step
     whole: set[int] | None = None
     for key, table in own.tables.items():
         values = place_values(table, own.rows_of(key))
@@ -58,7 +56,7 @@ def past_migration(
     years = list(range(start, start + length + 1, inputs.step))
     once = replace(request, inputs=replace(inputs, years=years), trajectories=count)
     tables = {key: _side_by_side(table, span, years) for key, table in own.tables.items()}
-    model = own_model(replace(own, tables=tables), once, ledger)
+    model = own_model(replace(own, tables=tables, aged=frozenset()), once, ledger)
 
     middles = span.periods.astype(float) + span.step / 2
     people = _past_people(own.places, middles, request, ledger)
@@ -92,7 +90,7 @@ def _past_people(
         counts = counts.sel(year=slice(dates[0] - 10, last)).dropna("year")
         if counts.size:
             known = (
-                dict(zip(counts["year"].values, _like(base, counts, inputs.step), strict=True))
+                dict(zip(counts["year"].values, like_base(base, counts, inputs.step), strict=True))
                 | known
             )
     years = sorted(known)
@@ -111,31 +109,10 @@ def _populations(
     places: list[str], request: MigrationRequest, ledger: Ledger
 ) -> xr.DataArray | None:
     """The best source that has years for all of ``places``."""
-    inputs, table = request.inputs, request.inputs.own_population
-    if (spec := request.migration.population) is not None:
-        table = spec.read("population", countries=inputs.places.countries)
-        if "year" not in ledger.record("migration.population", table).values.dims:
-            raise InputError(
-                f"{table.source}: past populations need their years. Add a column year."
-            )
-    if table is not None and table.values.sizes.get("year", 1) > 1:
-        columns = table_columns(table, inputs.places, Ledger())
-        if set(places) <= set(columns):
-            ledger.use("migration.population")
-            return place_values(table, [columns[place] for place in places])
+    inputs, table = request.inputs, own_populations(request, ledger)
+    if table is not None and set(places) <= set(table.values["location"].values):
+        ledger.use("migration.population")
+        return table.values.sel(location=places)
     if inputs.un is not None and set(places) <= set(inputs.un["location"].values):
         return inputs.un["population"].sel(location=places)
     return None
-
-
-def _like(base: xr.DataArray, counts: xr.DataArray, step: int) -> Floats:
-    """``counts`` on the axes of ``base``, which supplies any detail that they lack."""
-    if "age" not in counts.dims or counts.sizes["age"] < 4 or counts.sizes.get("sex") != 2:
-        sizes = counts.sum(set(counts.dims) - {"year", "location"}).transpose("year", "location")
-        shares = base / base.sum(["sex", "age"]).clip(min=1)
-        return sizes.values[..., None, None] * shares.values
-    values = on_step(counts.transpose("year", "location", "sex", "age"), "", step, Ledger()).values
-    last = min(values.shape[-1], base.sizes["age"]) - 1
-    oldest = base.values[..., last:] + 1e-9
-    oldest = oldest / oldest.sum(axis=-1, keepdims=True) * values[..., last:].sum(-1, keepdims=True)
-    return np.concatenate([values[..., :last], oldest], axis=-1)

@@ -53,3 +53,5 @@ class MigrationPlan:
     observed_flow: xr.DataArray | None = None
     cap_groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
     corridors: Sequence[tuple[str, str]] = ()
+    # The user's past migration, by period and place.
+    observed: xr.Dataset = field(default_factory=xr.Dataset)

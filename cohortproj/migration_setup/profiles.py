@@ -35,7 +35,7 @@ def flow_profiles(
         countries = inputs.places.countries
         table = migration.flows.read("flow", countries=countries, sum_over=("sex", "age"))
         ledger.tables["migration.flows"] = table
-    if table is None or migration.schedule is not None:
+    if table is None or migration.has_schedule:
         return history, None
     if (movers := _movers(table, request, history, ledger)) is None:
         return history, None

@@ -32,6 +32,7 @@ class Regridded:
     run_step: int
     skip: int  # years of the first period that lie before the run
     ages_at_move: bool = False
+    reached: bool = False  # whether the table is by cohort, so that rates shift with it too
 
     @property
     def is_rate(self) -> bool:
@@ -47,6 +48,10 @@ class Regridded:
         return map(self._join, zip(*[source] * self.run_step, strict=True))
 
     def _split(self, values: Floats) -> list[Floats]:
+        if self.is_rate and self.reached:
+            ages = np.arange(self.run_ages[-1] + self.step)
+            single = self._regroup(values, self.ages, ages.tolist())
+            return [single[..., np.add(self.run_ages, lag)] for lag in range(self.step)][::-1]
         if self.is_rate or self.ages_at_move or len(self.ages) == 1:
             share = 1 if self.is_rate else 1 / self.step
             return [self._regroup(values * share, self.ages)] * self.step
@@ -54,6 +59,13 @@ class Regridded:
         return [self._regroup(year, range(year.shape[-1])) for year in graduate_moves(grouped)]
 
     def _join(self, years: Sequence[Floats]) -> Floats:
+        if self.is_rate and self.reached:
+            ages = range(self.run_ages[-1] + 1)
+            mean = np.zeros((*years[0].shape[:-1], len(ages)))
+            for older, values in enumerate(reversed(years)):
+                single = self._regroup(values, self.ages, ages)
+                mean[..., older:] += single[..., : len(ages) - older] / len(years)
+            return self._regroup(mean, ages)
         if self.is_rate or self.ages_at_move or len(self.ages) == 1:
             return self._regroup(sum(years) / (len(years) if self.is_rate else 1), self.ages)  # type: ignore[arg-type]
         top = self.ages[-1] + 1

@@ -1,5 +1,7 @@
 """Net migration as the change in observed populations that the run's rates leave unexplained."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -7,27 +9,58 @@ from fertility_mortality_io.errors import InputError
 from fertility_mortality_io.tables import Table
 
 from ..engine.step import survive
+from ..inputs.load import RunInputs
 from ..inputs.population import on_step
 from ..inputs.provenance import Ledger
+from .past_residual import past_residual
 from .plan import MigrationRequest
 
 
-def residual_table(request: MigrationRequest) -> Table:
+def residual_table(request: MigrationRequest, ledger: Ledger) -> Table:
+    """The residual of the periods before the start, and of any after it that may be used."""
+    inputs, migration, own = request.inputs, request.migration, request.inputs.own_population
+    start, places = inputs.years[0], inputs.chosen_places.labels
+    if migration.timing != "end":
+        raise InputError('migration.net = "residual" moves people at the end. Remove "timing".')
+    years = own.values["year"].values.tolist() if own and "year" in own.values.dims else []
+    later = None
+    if own is not None and inputs.years[1] in years and not migration.has_level:
+        if migration.extend_from == "end":
+            later = _after_start(own, years[-1], inputs)
+        else:
+            ledger.use("migration.extend", "migration.extend_from")
+            ledger.note(
+                "later-data-unused",
+                f"{own.source}: the populations after {start} are not used.",
+                file=own.source,
+            )
+    try:
+        stride = None if later is None else inputs.step
+        past = past_residual(places, request, ledger, for_ages=migration.has_level, stride=stride)
+    except InputError:
+        if later is None:
+            raise
+        past = None
+    if past is not None and past.values.sizes["location"] < len(places):
+        past = None
+    if later is not None and past is not None:
+        values = xr.concat([past.values, later.values], "period")
+        return replace(later, values=values, notes=past.notes + later.notes)
+    if (table := later or past) is None:
+        raise InputError(
+            f'migration.net = "residual" needs the populations of {start} and {inputs.years[1]}, '
+            f"or those of {start - inputs.step} and {start} with death rates of that time. Name a "
+            "file under [population] that has them by sex and age, for every place."
+        )
+    return table
+
+
+def _after_start(own: Table, last_year: int, inputs: RunInputs) -> Table:
     """Each later population in the user's file, less the survivors of the one before it.
 
     The survivors are those of the central rates. Errors in the counts and rates are in it too.
     """
-    inputs = request.inputs
-    own = inputs.own_population
-    years = own.values["year"].values.tolist() if own and "year" in own.values.dims else []
-    if own is None or inputs.years[1] not in years:
-        raise InputError(
-            f'migration.net = "residual" needs the populations of {inputs.years[0]} and '
-            f"{inputs.years[1]} at least. Name a file that has them under [population]."
-        )
-    if request.migration.timing != "end":
-        raise InputError('migration.net = "residual" moves people at the end. Remove "timing".')
-    ends = [year for year in inputs.years[1:] if year <= years[-1]]
+    ends = [year for year in inputs.years[1:] if year <= last_year]
     later = own.require(own.values.reindex(year=ends, location=inputs.chosen_places.labels))
     later = on_step(later, own.source, inputs.step, Ledger())
     # The rates cover any world around the places too. Its residual is dropped below.

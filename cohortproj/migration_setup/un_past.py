@@ -89,7 +89,7 @@ def un_past(
     public = isinstance(migration.flows, str) and migration.saved_fit is None
     defaults = {
         "net_history": usual and public,
-        "age_residuals": usual and public and migration.schedule is None,
+        "age_residuals": usual and public and not migration.has_schedule,
     }
     stated = {key: value for key in defaults if (value := getattr(migration, key)) is not None}
     if obstacle and (asked := [key for key in stated if stated[key]]):

@@ -36,9 +36,10 @@ _APPLIES_TO = {
     "migration.caps.gulf_male_cell": "flows that include the Gulf states",
     "migration.schedule.size": "a schedule that is fitted to movers",
     "migration.outflow_schedule.size": "a schedule that is fitted to movers",
+    "migration.own_spread": "your own fixed paths, and a forecast has that spread already",
     "schedule": "movers who have no ages of their own",
     "outflow_schedule": "your own emigrants, if they have no ages",
-    "two_way_rate": "your own net migration, if it has no ages",
+    "two_way_rate": "your own net migration, if it takes its ages from a schedule",
     "population": "flows, and to past migration that a forecast or a spread is fitted to",
     "flow_ages": "flows whose ages are used",
     "extend": _PAST_THE_END,
@@ -63,7 +64,17 @@ _APPLIES_TO = {
     **dict.fromkeys(("scale", "shock", "limit", "corridors", "corridors_of"), _FLOWS),
     "caps": f"places that have flows in {_FLOWS}",
     **dict.fromkeys(
-        ("net", "net_per_year", "immigration", "emigration", "result"),
+        ("net", "immigration", "emigration"),
+        f"the model given, or beside {_FLOWS}; and beside a typed level, to its ages and its past",
+    ),
+    **dict.fromkeys(
+        (
+            "net_per_year",
+            "immigration_per_year",
+            "emigration_per_year",
+            "emigration_rate",
+            "result",
+        ),
         f"the model given, or beside {_FLOWS}",
     ),
 }

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from fertility_mortality_io.errors import InputError, Notice
@@ -11,8 +11,10 @@ from migration.errors import ModelError
 from ..engine.constraint import Constraint
 from ..inputs.load import RunInputs, load_inputs, load_population
 from ..inputs.nation import national_constraint
+from ..inputs.observed import with_observed
 from ..inputs.provenance import Ledger
 from ..inputs.surroundings import surround
+from ..migration_setup.past_populations import observed_population
 from ..migration_setup.plan import MigrationPlan, MigrationRequest
 from ..migration_setup.registry import runnable
 from ..runner import limits
@@ -159,14 +161,18 @@ def _check_size(run: PreparedRun, path: Path) -> None:
 
 def _plan_migration(run: PreparedRun) -> None:
     inputs, migration = run.inputs, run.settings.migration
-    if inputs is None or (migration.net == "residual" and not inputs.rates):
+    needs_rates = migration.net == "residual" or migration.own_spread
+    if inputs is None or (needs_rates and not inputs.rates):
         return
     if inputs.population.sizes["location"] > limits.MOST_PLACES:  # refused, and slow to plan
         return
     with run.stage("migration") as ledger:
         record = runnable(migration.model)
         assert record.set_up is not None
-        run.plan = record.set_up(record, MigrationRequest.of(run.settings, inputs), ledger)
+        request = MigrationRequest.of(run.settings, inputs)
+        run.plan = record.set_up(record, request, ledger)
+        shown = run.plan.observed.merge(observed_population(request, ledger))
+        run.inputs = replace(inputs, context=with_observed(inputs.context, shown))
 
 
 def _read_migration_tables(run: PreparedRun) -> None:
@@ -182,4 +188,5 @@ def _read_migration_tables(run: PreparedRun) -> None:
                     step=inputs.step if inputs else run.settings.step,
                     sum_over=("sex", "age") if key == "flows" else (),
                     dated=key in ("flows", "population"),
+                    by_cohort=True,
                 )

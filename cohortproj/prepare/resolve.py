@@ -77,7 +77,7 @@ def resolve(typed: RunSettings, inputs: RunInputs, ledger: Ledger) -> dict[str, 
         "population.date": inputs.date,
         "migration.model": model,
         "migration.flows": _flows(migration, record, inputs),
-        "migration.timing": migration.timing or _timing(record, inputs),
+        "migration.timing": migration.timing or _timing(migration, record, inputs),
         **_variation(migration, inputs),
     }
 
@@ -116,7 +116,9 @@ def _refuse_what_the_model_lacks(typed: RunSettings, record: ModelRecord) -> Non
     at_end = record.kind in ("net", "other") or (
         record.kind == "flow" and not migration.has_figures
     )
-    if migration.timing == "even" and at_end:
+    if migration.timing == "throughout" and record.kind == "un":
+        raise InputError('migration.timing: "throughout" describes your own tables. Remove it.')
+    if migration.timing in ("even", "throughout") and at_end:
         raise InputError(
             f"migration.timing: {record.name} moves people at the end of a period. The key "
             "describes given migration: your own tables, or the UN's. Remove it."
@@ -132,7 +134,9 @@ def _flows(migration: MigrationSettings, record: ModelRecord, inputs: RunInputs)
     return migration.flows
 
 
-def _timing(record: ModelRecord, inputs: RunInputs) -> str:
+def _timing(migration: MigrationSettings, record: ModelRecord, inputs: RunInputs) -> str:
+    if migration.is_by_cohort and record.kind in ("given", "flow") and migration.net != "residual":
+        return "throughout"
     of_un = record.kind == "un" and inputs.un is not None and inputs.step == 5
     return "even" if of_un and un_ages_at_move(inputs) else "end"
 
@@ -148,7 +152,7 @@ def _variation(migration: MigrationSettings, inputs: RunInputs) -> dict[str, Any
         since = since or (base if base <= inputs.years[-1] else None)
         stochastic = (since or 0) <= inputs.years[-2]
     elif stochastic is None:
-        stochastic = "forecast" if migration.extend == "forecast" else False
+        stochastic = "forecast" if migration.extend == "forecast" or migration.own_spread else False
     if stochastic is not True:
         return {"migration.stochastic": stochastic}
     if not (later := [year for year in inputs.years[:-1] if year >= (since or 0)]):

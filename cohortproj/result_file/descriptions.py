@@ -49,6 +49,7 @@ _DESCRIPTIONS: dict[str, tuple[str, str | None]] = {
     "tfr_low": ("Total fertility rate of the low variant", _TFR),
     "tfr_high": ("Total fertility rate of the high variant", _TFR),
     "ages_at_move": ("Whether migrants are counted by age at the move", "1"),
+    "moves_throughout": ("Whether migrants move all through each period", "1"),
     "m49": ("M49 code", None),
     "net_only": ("Whether arrivals and departures stand only for their difference", "1"),
     "fixed_migration": ("Whether migration has no uncertainty of its own", "1"),

@@ -124,7 +124,7 @@ def _lacks_origins(data: xr.Dataset) -> bool:
     # A slice that was saved has forgotten its shape, but only net or given figures replace flows.
     given = recorded(data, "settings").get("migration") or {}
     marked = {"location", "location_net_only"} <= set(data.variables)
-    if not marked or given.get("immigration") or given.get("result"):
+    if not marked or any(map(given.get, ("immigration", "immigration_per_year", "result"))):
         return False
     outside = ~data["location"].isin(data["origin"].values)
     return bool(given and (outside & (data["location_net_only"] == 0)).any())

@@ -1,6 +1,6 @@
 """The run file's [migration] section."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 import pydantic
 from pydantic import Field, NonNegativeFloat
@@ -10,8 +10,9 @@ from migration.protocol import MigrationModel
 
 from .base import FilePath, Places, Section
 from .tables import TableSpec
-from .typed import TypedPath
+from .typed import TypedOrTable, TypedPath, is_typed
 
+_HIGHEST_RATE = 0.3  # a typed share of leavers above this is surely a percentage
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -78,6 +79,20 @@ class ScheduleSettings(Section):
         return self
 
 
+def _word_or_schedule(given: Any, info: pydantic.ValidationInfo) -> Any:
+    if not isinstance(given, str):
+        return ScheduleSettings.model_validate(given, context=info.context)
+    if given not in get_args(_Word):
+        raise ValueError(
+            f'Give "own", "un" or "standard", or a schedule\'s keys, not {given!r:.60}.'
+        )
+    return given
+
+
+_Word = Literal["own", "un", "standard"]
+Schedule = Annotated[ScheduleSettings | _Word, pydantic.BeforeValidator(_word_or_schedule)]
+
+
 class MigrationSettings(Section):
     model: Any = Field(
         default=None,
@@ -90,11 +105,12 @@ class MigrationSettings(Section):
     options: dict[str, Any] = Field(
         default={}, description="The model's own settings for its sampling."
     )
-    schedule: ScheduleSettings | None = Field(
+    schedule: Schedule | None = Field(
         default=None,
         description=(
             "The age schedule of movers, and of immigrants who are given as totals. If it is "
-            "stated, the ages in `flows` are not used."
+            "stated, the ages in `flows` are not used. Or, for totals only, where their ages come "
+            "from: `own` data, the `un` record where there are none, or the `standard` schedule."
         ),
     )
 
@@ -164,7 +180,7 @@ class MigrationSettings(Section):
         default=None,
         description=(
             'A table of net migration, or "residual" to derive it from a population file of '
-            "several years."
+            "several years. Beside a typed level it gives only the ages and the past."
         ),
     )
     net_per_year: TypedPath | None = Field(
@@ -173,13 +189,29 @@ class MigrationSettings(Section):
             "Net migrants a year: one number, numbers by year, or either of those by place."
         ),
     )
+    immigration_per_year: TypedPath | None = Field(
+        default=None, description="Immigrants a year, typed like `net_per_year`."
+    )
+    emigration_per_year: TypedPath | None = Field(
+        default=None, description="Emigrants a year, typed like `net_per_year`."
+    )
+    emigration_rate: TypedOrTable | None = Field(
+        default=None,
+        description=(
+            "The share of people who emigrate in a year: typed like `net_per_year`, or a table, "
+            "which may be by sex and age."
+        ),
+    )
     immigration: TableSpec | None = Field(
         default=None,
-        description="A table of immigration, which goes with emigration in place of net.",
+        description=(
+            "A table of immigration, which goes with emigration in place of net. Beside a typed "
+            "level it gives only the ages and the past."
+        ),
     )
     emigration: TableSpec | None = Field(
         default=None,
-        description="A table of emigration, which goes with immigration in place of net.",
+        description="A table of emigration, likewise.",
     )
     result: FilePath | None = Field(
         default=None, description="An earlier result, whose arrivals and departures are used."
@@ -197,12 +229,14 @@ class MigrationSettings(Section):
             "The share of people who both arrive and leave each year, on top of a net total."
         ),
     )
-    timing: Literal["end", "even"] | None = Field(
+    timing: Literal["end", "even", "throughout"] | None = Field(
         default=None,
         description=(
             'With "end", the tables\' ages are those at a period\'s end. With "even" they are '
-            "those at the move, and half of the migrants move at the start. The default is "
-            "`end` for your own tables. The UN's figures have their own timing."
+            "those at the move, and half of the migrants move at the start. With "
+            '"throughout" they are those at the end, and people move all through the period. The '
+            'default is `throughout` for tables with `ages = "reached"`, and `end` for your '
+            "others. The UN's figures have their own timing."
         ),
     )
     extend: Literal["hold", "forecast"] | None = Field(
@@ -219,6 +253,13 @@ class MigrationSettings(Section):
             "migration did. If false, a forecast is held to its centre too. With `forecast`, only "
             "that varies. Paths vary by default only if no model or data are named and fertility "
             "or mortality is sampled."
+        ),
+    )
+    own_spread: bool = Field(
+        default=False,
+        description=(
+            "If true, a typed or tabled path varies about itself as a forecast from the places' "
+            "own past migration does."
         ),
     )
     stochastic_from: int | None = Field(
@@ -238,12 +279,60 @@ class MigrationSettings(Section):
 
     @property
     def has_figures(self) -> bool:
-        return self._sources > 0
+        return self.has_level or self._has("net", "immigration", "result")
 
     @property
-    def _sources(self) -> int:
-        keys = self.net, self.net_per_year, self.immigration, self.result
-        return sum(key is not None for key in keys)
+    def has_level(self) -> bool:
+        """Whether a level is stated apart from the tables of moves, which then give its ages."""
+        return self._has(
+            "net_per_year", "immigration_per_year", "emigration_per_year", "emigration_rate"
+        )
+
+    @property
+    def is_by_cohort(self) -> bool:
+        tables = self.net, self.immigration, self.emigration, self.emigration_rate
+        return any(isinstance(one, TableSpec) and one.is_by_cohort for one in tables)
+
+    @property
+    def has_schedule(self) -> bool:
+        """Whether a schedule is stated. The words under that key concern only given totals."""
+        return isinstance(self.schedule, ScheduleSettings)
+
+    def _has(self, *keys: str) -> bool:
+        return any(getattr(self, key) is not None for key in keys)
+
+    @pydantic.field_validator("net", "immigration", "emigration", mode="before")
+    @classmethod
+    def _not_typed(cls, given: Any, info: pydantic.ValidationInfo) -> Any:
+        """A bare number could be for a year or for a period, so its key must say which."""
+        if is_typed(given):
+            key = info.field_name
+            rate = ", or emigration_rate for a share of the people" * (key == "emigration")
+            raise ValueError(
+                f"{key} is for a table. To type numbers, rename the key to {key}_per_year{rate}."
+            )
+        return given
+
+    @pydantic.field_validator("immigration_per_year", "emigration_per_year")
+    @classmethod
+    def _persons(cls, path: TypedPath | None, info: pydantic.ValidationInfo) -> TypedPath | None:
+        if path is not None and min(path.numbers) < 0:
+            raise ValueError(f"{min(path.numbers):g} is negative. Give the number who move.")
+        if path is not None and 0 < max(path.numbers) < _HIGHEST_RATE:
+            rate = " A share goes under emigration_rate." * (info.field_name[:2] == "em")  # type: ignore[index]
+            raise ValueError(f"{max(path.numbers):g} is not a number of persons.{rate}")
+        return path
+
+    @pydantic.field_validator("emigration_rate")
+    @classmethod
+    def _share(cls, given: Any) -> Any:
+        for rate in given.numbers if isinstance(given, TypedPath) else ():
+            if not 0 <= rate <= _HIGHEST_RATE:
+                raise ValueError(
+                    f"{rate:g} is not a share from 0 to {_HIGHEST_RATE}. For 6 in 1,000 a year, "
+                    "write 0.006. Or give persons as emigration_per_year."
+                )
+        return given
 
     @pydantic.field_validator("model")
     @classmethod
@@ -272,12 +361,28 @@ class MigrationSettings(Section):
 
     @pydantic.model_validator(mode="after")
     def _check_figures(self) -> Self:
-        if (self.immigration is None) != (self.emigration is None):
-            raise ValueError("Give both immigration and emigration, or give net in their place.")
-        if self.extend_from == "start" and self.extend is None:
-            raise ValueError('extend_from needs extend = "hold" or "forecast" beside it.')
-        if self._sources > 1:
+        coming = self._has("immigration", "immigration_per_year")
+        if coming != self._has("emigration", "emigration_per_year", "emigration_rate"):
             raise ValueError(
-                "Give only one of: net; net_per_year; immigration and emigration; result."
+                "Give both immigration and emigration, or give net in their place. Each may be a "
+                "table, or typed as immigration_per_year, emigration_per_year or emigration_rate."
+            )
+        if self.extend_from == "start" and self.extend is None and not self.has_level:
+            raise ValueError('extend_from needs extend = "hold" or "forecast" beside it.')
+        typed_gross = self._has("immigration_per_year", "emigration_per_year", "emigration_rate")
+        if (
+            (self._has("result") and (coming or self._has("net", "net_per_year")))
+            or (self._has("net_per_year") and typed_gross)
+            or (self._has("net") and coming and not self.has_level)
+        ):
+            raise ValueError("Give only one of: net migration; immigration and emigration; result.")
+        if self._has("emigration_per_year") and self._has("emigration_rate"):
+            raise ValueError("Give only one of emigration_per_year and emigration_rate.")
+        if self.own_spread and self.stochastic is False:
+            raise ValueError("own_spread = true contradicts stochastic = false. Remove one.")
+        if self.timing == "even" and self.is_by_cohort:
+            raise ValueError(
+                'timing = "even" is for ages at the move, and a table has ages = "reached". '
+                "Remove one."
             )
         return self

@@ -109,17 +109,20 @@ def _anchors(given: Any) -> Anchors:
     return dict(sorted((int(year), _number(one)) for year, one in given.items()))
 
 
-def _typed_or_table(given: Any, info: pydantic.ValidationInfo) -> TypedPath | TableSpec:
-    if isinstance(given, TypedPath):
-        return given
+def is_typed(given: object) -> bool:
+    """Whether ``given`` is meant as numbers, and not as a table."""
     if isinstance(given, dict):
         of_table = given.keys() & {*TableSpec.model_fields, "female", "male"}
-        typed = not of_table and any(
+        return not of_table and any(
             _is_year(key) or _is_number(one) or isinstance(one, dict) for key, one in given.items()
         )
-    else:
-        typed = _is_number(given)
-    return TypedPath(given) if typed else TableSpec.model_validate(given, context=info.context)
+    return isinstance(given, TypedPath) or _is_number(given)
+
+
+def _typed_or_table(given: Any, info: pydantic.ValidationInfo) -> TypedPath | TableSpec:
+    if is_typed(given):
+        return TypedPath.model_validate(given)
+    return TableSpec.model_validate(given, context=info.context)
 
 
 TypedOrTable = Annotated[

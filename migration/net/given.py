@@ -81,6 +81,7 @@ class Given:
     open_age: int | None = None
     ages_at_move: bool = False  # or else those at a period's end
     sparing_from: int | None = None
+    rates_of_cohorts: bool = False  # whether rates of leaving multiply each cohort at the start
 
     def start(self, frame: Frame) -> _State:
         row_of = {place: row for row, place in enumerate(frame.locations)}
@@ -116,6 +117,9 @@ class Given:
 
         if coming.shape[-1] == 1:
             coming = arrivals_by_age(coming, state.inflow, state.step)
+        if self.rates_of_cohorts:
+            before = np.take(population, state.rows, axis=1)
+            going = _leavers_of_cohorts(going, before, people, coming, state.step)
         available = people + coming
         if going.shape[-1] == 1:
             leaving = departures_by_age(going, people * state.outflow, available, state.step)
@@ -146,6 +150,20 @@ class Given:
         if getattr(self, name).is_rate:
             return values * state.step * _sum_like(people, values)
         return values
+
+
+def _leavers_of_cohorts(
+    of_survivors: Floats, before: Floats, survivors: Floats, coming: Floats, step: int
+) -> Floats:
+    """Leavers if the rates multiply each cohort at the start of each year, not its survivors.
+
+    In a longer period, these have lost the earlier years' leavers and gained their arrivals.
+    """
+    start = np.concatenate([survivors[..., :1], before[..., :-1]], axis=-1)
+    start[..., -1] += before[..., -1]
+    share = np.divide(of_survivors, survivors, out=np.zeros(survivors.shape), where=survivors > 0)
+    gone_by = (step - 1) / (2 * step)  # of the period, at the start of its mean year
+    return share * (start + gone_by * (survivors - start + coming)) / (1 + gone_by * share)
 
 
 def _sum_like(people: Floats, figures: Floats) -> Floats:

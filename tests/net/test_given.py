@@ -284,7 +284,7 @@ def test_typed_net_migration_is_a_ramp_of_yearly_counts():
     net = net_by_age(project({"net_per_year": typed}, places="AB")).sum(["sex", "age"])
     assert net.values == pytest.approx(np.array([[500, 0 + 10 + 20 + 30 + 40], [500, 250]]))
     with pytest.raises(InputError, match="only one of"):
-        project({"net_per_year": 1, "net": table("net", 1, period=[2020])})
+        project({"net_per_year": 1, "immigration_per_year": 1, "emigration_per_year": 1})
 
 
 def test_a_table_of_yearly_counts_serves_whole_periods():

@@ -206,6 +206,17 @@ def own_choices(folder):
             "start": START,
         },
         "typed-net": {"migration.net_per_year": {2020: 100, 2030: -50}},
+        "typed-gross": {"migration.immigration_per_year": 400, "migration.emigration_rate": 0.004},
+        "typed-leavers": {
+            "migration.immigration": file("immigration"),
+            "migration.emigration_per_year": 300,
+        },
+        "past-residual": {"migration.net": "residual", "migration.extend": "forecast"},
+        "net-spread": {"migration.net_per_year": 100, "migration.own_spread": True},
+        "un-ages": {"migration.schedule": "un"},
+        "standard-ages": {"migration.schedule": "standard"},
+        "net-by-cohort": {"migration.net": {"file": file("net-by-age"), "ages": "reached"}},
+        "asfr-by-cohort": {"fertility.rates": {"file": file("asfr"), "ages": "reached"}},
         "gross": {
             "migration.immigration": file("immigration"),
             "migration.emigration": file("emigration"),
