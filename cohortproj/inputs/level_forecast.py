@@ -9,7 +9,7 @@ from fertility_mortality_io.arrays import Floats, Ints
 from fertility_mortality_io.errors import InputError
 from fertility_mortality_io.trajectories.levels import Level
 from fertility_mortality_io.trajectories.pooled import POOLED
-from fertility_mortality_io.trajectories.processes import ForecastErrors, PastLevels, Process
+from fertility_mortality_io.trajectories.processes import ForecastErrors, LevelProcess, PastLevels
 from fertility_mortality_io.trajectories.trends import TrendErrors
 
 from ..text import listing
@@ -23,16 +23,16 @@ class _Part(NamedTuple):
 
     name: str  # of its nation's constants in POOLED
     signs: tuple[int, ...]  # how it enters the level of each sex
-    region: Process  # of a region's distance from its nation
+    region: LevelProcess  # of a region's distance from its nation
 
 
 # The annual constants of bayesTFR and bayesLife. The noise is that of Poisson counts at low
 # fertility and mortality.
 _PARTS = {
-    "tfr": [_Part("log TFR", (1,), Process(0.0157, 0.021, 90))],
+    "tfr": [_Part("log TFR", (1,), LevelProcess(0.0157, 0.021, 90))],
     "e0": [
-        _Part("e0", (1, 1), Process(0.0103, 0.13, 20_000)),
-        _Part("half of the sex gap", (1, -1), Process(0.0119, 0.09, 20_000)),
+        _Part("e0", (1, 1), LevelProcess(0.0103, 0.13, 20_000)),
+        _Part("half of the sex gap", (1, -1), LevelProcess(0.0119, 0.09, 20_000)),
     ],
 }
 _HIGH_TFR = 2.5  # the countries that gave the pooled constants were below it

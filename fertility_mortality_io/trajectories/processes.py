@@ -53,19 +53,19 @@ class ForecastErrors:
 
 
 @dataclass(frozen=True)
-class Process:
+class LevelProcess:
     reversion: float
     volatility: float
     noise: float
 
-    def fit_autoregression(self, history: PastLevels) -> "Process":
+    def fit_autoregression(self, history: PastLevels) -> "LevelProcess":
         """The posterior mode, with these constants as the prior's. A short history keeps them."""
         from scipy.optimize import minimize
 
         usual = np.array([self.reversion, self.volatility, self.noise])
 
-        def at(scores: Floats) -> Process:
-            return Process(*(usual * np.exp(scores * _PRIOR_SDS)).tolist())
+        def at(scores: Floats) -> LevelProcess:
+            return LevelProcess(*(usual * np.exp(scores * _PRIOR_SDS)).tolist())
 
         def cost(scores: Floats) -> float:
             return at(scores)._filter(history)[2] + float(scores @ scores) / 2

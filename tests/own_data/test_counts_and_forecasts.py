@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import cohortproj
 from cohortproj import InputError
 from fertility_mortality_io.shrinkage import shrunk_rates
-from fertility_mortality_io.trajectories.processes import PastLevels, Process
+from fertility_mortality_io.trajectories.processes import LevelProcess, PastLevels
 
 PLACES, SEXES, YEARS = ["North", "South", "Isle"], ["female", "male"], range(2005, 2026)
 SIZES = {"North": 1e7, "South": 1e7, "Isle": 0.25}
@@ -160,7 +160,7 @@ def test_a_country_goes_on_from_its_history_with_the_uns_trajectories(data, load
 
 
 def test_the_constants_come_from_a_long_history_and_the_intervals_hold():
-    random, usual = np.random.default_rng(1), Process(0.0157, 0.021, 90)
+    random, usual = np.random.default_rng(1), LevelProcess(0.0157, 0.021, 90)
     true = np.zeros((140, 400))
     for year in range(1, 140):
         true[year] = 0.95 * true[year - 1] + random.normal(0, 0.04, 400)
