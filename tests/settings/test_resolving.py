@@ -8,6 +8,7 @@ import pytest
 
 import cohortproj
 from cohortproj.runner import limits
+from fertility_mortality_io import life_table
 
 from . import small_world
 from .small_world import nested
@@ -70,6 +71,9 @@ def test_a_forecast_starts_from_the_latest_pattern_if_asked():
     rates["mx"] = usual * np.where((rates["year"] == 2024) & rates["age"].between(20, 39), 3, 1)
     people = rates.query("year == 2024").drop(columns="mx").assign(year=2025, population=1e5)
     mortality = {"rates": rates, "extend": "forecast", "stochastic": False, "latest_pattern": True}
+    # The level stays as in that year, since its forecast would take part of the rise as passing.
+    for sex, last in rates.query("year == 2024").groupby("sex"):
+        mortality[f"e0_{sex}"] = life_table(last["mx"], last["age"], sex)["ex"].iloc[0]
     result = cohortproj.run(
         wpp=False,
         end=2026,
