@@ -45,6 +45,7 @@ nav:
       - Use your own data: own-data.md
       - Describe your files: input-files.md
       - Set migration: given-migration.md
+      - Use tables by cohort: cohort-tables.md
       - Make regions add up: constrain.md
       - Run scenarios: scenarios.md
       - Question a result: answers.md
@@ -67,6 +68,7 @@ nav:
       - The projection: projection.md
       - Fertility and mortality: fertility-mortality.md
       - The track record: track-record.md
+      - Paths and forecasts of migration: migration-paths.md
       - Ages of migrants: age-schedules.md
       - The turnover model: turnover.md
       - Migration in the world run: world-migration.md
