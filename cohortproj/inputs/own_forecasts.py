@@ -107,7 +107,8 @@ class OwnForecasts:
                 key=f"{section}.own_spread",
                 file=source.name,
             )
-            national = self._national(variable)
+            if national := self._national(variable):  # its past is the nation's history
+                self.use("extend", "national")
             self.made[key] = self._make(variable, past, places, national, None, own_spread=True)
         return _of(self.made[key], places, wanted)
 
