@@ -27,6 +27,12 @@ def merge_checksums(
     return merged
 
 
+def no_effect(key: str, scope: str | None) -> Notice:
+    """The note on a key that was set in vain. ``scope`` is what it applies to."""
+    why = f" It applies only to {scope}." if scope else ""
+    return Notice(f"{key} has no effect in this run.{why}", "no-effect", key)
+
+
 @dataclass
 class Provenance:
     """What a result records about how it was made."""
@@ -116,6 +122,12 @@ class Ledger:
         except InputError as error:
             new = [text for text in error.problems if text not in self.problems]
             self.problems += [as_notice(text, "bad-input", self.key) for text in new]
+        except OSError as error:
+            file = str(error.filename or "")
+            cause = ": ".join(filter(None, [file, error.strerror or str(error)]))
+            text = f"{cause}. Check the path, your permissions and the room on its disk."
+            if text not in self.problems:
+                self.problems.append(Notice(text, "bad-file", self.key, file))
         finally:
             self.key = outer
 

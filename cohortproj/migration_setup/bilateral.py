@@ -25,7 +25,7 @@ from ..flow_data.fits import fingerprint, open_fit
 from ..flow_data.history import check_base_population, holds_population, match_history, read_history
 from ..flow_data.matching import match_places
 from ..inputs.load import RunInputs
-from ..inputs.provenance import Ledger, Provenance, merge_checksums
+from ..inputs.provenance import Ledger, Provenance, merge_checksums, no_effect
 from ..text import listing
 from .age_schedule import age_schedule
 from .birthplace import base_stock
@@ -84,6 +84,7 @@ def plan_bilateral(record: ModelRecord, request: MigrationRequest, ledger: Ledge
         assert fit is not None
         provenance = _of_fit(fit)
         model = flow_model(fit, **migration.options)
+        provenance.notes += _idle_options(model, options)
         plain = Bilateral(model, schedule, caps, migration.at_risk, profiles=profiles)
         gap = range(first, inputs.years[0], inputs.step)
         if past and past.net_history:
@@ -121,6 +122,16 @@ def plan_bilateral(record: ModelRecord, request: MigrationRequest, ledger: Ledge
         cap_groups=cap_groups(caps, places),
         corridors=corridors,
     )
+
+
+def _idle_options(model: object, options: object) -> list[Notice]:
+    """Notes on the options that are not at their defaults, and that the fitted model cannot use."""
+    defaults = type(options)()
+    return [
+        no_effect(f"migration.options.{name}", scope)
+        for name, scope in getattr(model, "idle_options", {}).items()
+        if getattr(options, name) != getattr(defaults, name)
+    ]
 
 
 def _is_deterministic(record: ModelRecord, options: object) -> bool:

@@ -6,7 +6,7 @@ noted, and cannot be ignored in silence.
 
 from collections.abc import Iterator
 
-from ..inputs.provenance import Ledger
+from ..inputs.provenance import Ledger, no_effect
 from ..settings.base import Section
 from ..settings.inputs import StandardErrors
 from ..settings.run import RunSettings
@@ -99,5 +99,4 @@ def note_idle_keys(typed: RunSettings, ledger: Ledger) -> None:
         if key in ALWAYS_USED or key in ledger.provenance.used:
             continue
         scope = _APPLIES_TO.get(key) or _APPLIES_TO.get([*key.split("."), ""][1])
-        why = f" It applies only to {scope}." if scope else ""
-        ledger.note("no-effect", f"{key} has no effect in this run.{why}", key=key)
+        ledger.provenance.notes.append(no_effect(key, scope))

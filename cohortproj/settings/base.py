@@ -56,7 +56,8 @@ def beside_run_file(name: str, context: Mapping[str, Any] | None) -> Path:
     context = context or {}
     folder = Path(context.get("folder") or ".")
     if "only" not in context:
-        return (folder / Path(os.path.expandvars(name)).expanduser()).absolute()
+        # Path.expanduser would raise on a name such as ~old.csv, which is no user's home.
+        return (folder / os.path.expanduser(os.path.expandvars(name))).absolute()  # noqa: PTH111
     if name not in context["only"]:
         raise ValueError(
             f"{name!r:.100} is not one of the bundle's inputs, and a bundle may name no other "

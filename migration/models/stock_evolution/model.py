@@ -35,6 +35,9 @@ class Model:
         self.step = int(fit.attrs["step"])
         self.first_period = int(fit.attrs["first_period"])
         self.deterministic = options.deterministic
+        # The options that can do nothing here, each with what it applies to.
+        of_draws = ("yearly_draws", "shared_returns") if options.deterministic else ()
+        self.idle_options = dict.fromkeys(of_draws, "runs without deterministic = true")
         self._evolution = Evolution(fit, options)
         self._abroad = np.ascontiguousarray(fit["stock"].transpose("origin", "destination"), float)
         self._rates = [np.array(fit[name], float) for name in ("birth_rate", "death_rate")]

@@ -60,6 +60,12 @@ class Model:
         guest_share = fit["guest_share"].values if retire else np.zeros(0)
         self._hosts = np.flatnonzero(guest_share > 0)
         self._foreign_share = guest_share[self._hosts]
+        # The options that can do nothing here, each with what it applies to.
+        self.idle_options = {}
+        if "male_share" not in fit:
+            self.idle_options["sex_shares"] = "flows between countries that have migrant stocks"
+        if "guest_share" not in fit or not (fit["guest_share"].values > 0).any():
+            self.idle_options["retirement"] = "flows that include the Gulf states"
 
     def start(self, streams: Streams) -> TurnoverState:
         keys = trajectory_keys(streams, "turnover")
