@@ -29,6 +29,7 @@ __all__ = [
     "open_result",
     "plot",
     "report",
+    "revision",
     "run",
     "score",
     "summary",
@@ -39,6 +40,7 @@ _MEMBERS = {
     "init": ".api.init",
     "check": ".api.check",
     "run": ".api.run",
+    "revision": ".api.revision",
     "bundle": ".api.bundle",
     "demo": ".api.demo",
     "fit": ".api.fit",
@@ -71,6 +73,7 @@ if TYPE_CHECKING:
     from .api.hindcast import hindcast
     from .api.init import init
     from .api.opening import open_fit, open_result
+    from .api.revision import revision
     from .api.run import run
     from .api.score import score
     from .api.validate import validate

@@ -82,6 +82,14 @@ def chance(probability: float, trajectories: int) -> str:
     return f"{probability:.0%}"
 
 
+def percentile_label(percentile: float, trajectories: int) -> str:
+    """
+    >>> percentile_label(23.4, 1000), percentile_label(0, 20)
+    ('23', 'under 5')
+    """
+    return chance(percentile / 100, trajectories).removesuffix("%")
+
+
 def day_label(date: str) -> str:
     """The day of the year that a result's ``population_date`` names.
 

@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +20,12 @@ from ..inputs.provenance import Ledger
 from ..prepare.pipeline import prepare
 from ..repeating.unbundling import unbundled
 from ..settings.arrays import Array
-from ..settings.run import RunFile, RunSettings, SectionKeys, load_settings
+from ..settings.run import RunFile, RunSettings, SectionKeys, TypedKeys, load_settings, typed_keys
+from ..settings.table_memory import remembering_tables
 from ..settings.tables import TableSource
 from ..text import listing
 from .unclear_tables import show_unclear
+from .variants import check_round
 
 _ROWS_SHOWN = 25
 _UNITS = {
@@ -53,6 +55,8 @@ class Check:
     problems: list[str]
     # For each table that could not be made out: its top corner, and the lines to paste.
     unclear: list[str] = field(default_factory=list)
+    # How each variant whose settings are sound differs from the principal.
+    variants: dict[str, list[str]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         verdict = f"Error: {InputError(self.problems)}" if self.problems else "No problems found."
@@ -65,6 +69,7 @@ class Check:
             "Run": [f"{key}: {text}" for key, text in self.run.items()],
             "Your tables": [f"{key}: {text}" for key, text in self.tables.items()],
             "Sources": [f"{key}: {text}" for key, text in self.sources.items()],
+            "Variants": [f"{name}: {'; '.join(own)}" for name, own in self.variants.items()],
             "Notes": self.notes,
         }
         wrap = textwrap.TextWrapper(100, "- ", "  ", break_on_hyphens=False)
@@ -99,7 +104,7 @@ def check(
 ) -> Check:
     """Read all of a run's inputs, and report what was understood and every problem found.
 
-    Nothing is fitted or projected. Problems are returned, not raised.
+    Nothing is fitted or projected. Problems are returned, not raised. Any variants are checked too.
 
     Parameters
     ----------
@@ -170,7 +175,9 @@ def check(
         if typed is None:
             return Check({}, {}, {}, pd.DataFrame(), [], list(ledger.problems))
         if bundle is None:
-            return _checked(typed, Path(run_file or ".").parent, [])
+            stack.enter_context(remembering_tables())
+            principal = _checked(typed, Path(run_file or ".").parent, [])
+            return _with_variants(principal, typed_keys(run_file, **settings))
         changes = [Notice(change, "changed-since-bundle") for change in bundle.changes()]
         return _checked(typed, bundle.folder, changes)
 
@@ -189,6 +196,21 @@ def _checked(typed: RunSettings, folder: Path, notes: Sequence[str]) -> Check:
         [*notes, *ledger.provenance.notes],
         list(ledger.problems),
         show_unclear(list(ledger.problems), typed, folder.absolute()),
+    )
+
+
+def _with_variants(principal: Check, typed: TypedKeys) -> Check:
+    if not typed.variants:
+        return principal
+    try:
+        checked = check_round(typed, Path())
+    except InputError as error:
+        return replace(principal, problems=[*principal.problems, *error.problems])
+    return replace(
+        principal,
+        notes=[*principal.notes, *checked.remarks, *checked.notes],
+        problems=list(dict.fromkeys([*principal.problems, *checked.problems])),
+        variants={name: run.changes for name, run in list(checked.runs.items())[1:]},
     )
 
 

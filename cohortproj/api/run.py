@@ -7,8 +7,9 @@ import os
 import tempfile
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import xarray as xr
 
@@ -16,12 +17,12 @@ from fertility_mortality_io.errors import InputError, as_notice
 from migration.protocol import MigrationModel
 
 from .. import __version__
-from ..engine.projection import Projection
 from ..flow_data.carried_fits import carrying
 from ..inputs.load import RunInputs
 from ..inputs.provenance import Provenance
 from ..migration_setup.plan import MigrationPlan
 from ..prepare.pipeline import prepare
+from ..prepare.projection import projection_of
 from ..repeating.attributes import repeating_attributes
 from ..repeating.recipe import add_fits, write_recipe
 from ..repeating.software import software
@@ -30,14 +31,16 @@ from ..result_file.context import result_context
 from ..result_file.events import event_notes
 from ..result_file.kept_files import GROUP, Content, blocks_of
 from ..result_file.layout import ResultLayout
+from ..result_file.rounds import Round
 from ..result_file.writing import claimed, writing
 from ..runner import limits
 from ..runner.loop import write_blocks
 from ..runner.workers import Job, dask_client, dask_pool, thread_pool, usable_cores
 from ..settings.arrays import Array
-from ..settings.run import RunFile, RunSettings, SectionKeys, load_settings
+from ..settings.run import RunFile, RunSettings, SectionKeys, load_settings, typed_keys
 from ..settings.tables import TableSource
 from .opening import open_result
+from .variants import note_unrun_variants, run_round
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -56,6 +59,11 @@ _MARKS = (
 )
 
 
+@overload
+def run(
+    run_file: RunFile = None, *, variants: Literal[True] | SectionKeys, **settings: Any
+) -> Round: ...
+@overload
 def run(
     run_file: RunFile = None,
     *,
@@ -74,13 +82,40 @@ def run(
     scenario: SectionKeys | None = None,
     constrain: SectionKeys | None = None,
     output: SectionKeys | None = None,
+    variants: Literal[False] = False,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     workers: int | None = None,
     scheduler: "str | Client | None" = None,
     progress: bool = True,
     **settings: Any,
-) -> xr.Dataset:
+) -> xr.Dataset: ...
+def run(
+    run_file: RunFile = None,
+    *,
+    start: int | None = None,
+    end: int | None = None,
+    step: int | None = None,
+    trajectories: int | None = None,
+    seed: int | None = None,
+    wpp: int | None = None,
+    locations: str | int | Sequence[str | int] | Array | None = None,
+    track_record: bool | None = None,
+    population: TableSource | None = None,
+    fertility: SectionKeys | None = None,
+    mortality: SectionKeys | None = None,
+    migration: str | MigrationModel | SectionKeys | None = None,
+    scenario: SectionKeys | None = None,
+    constrain: SectionKeys | None = None,
+    output: SectionKeys | None = None,
+    variants: bool | SectionKeys = False,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: "str | Client | None" = None,
+    progress: bool = True,
+    **settings: Any,
+) -> xr.Dataset | Round:
     """Project a population by the cohort-component method.
 
     ``docs/projection.md`` gives the equations, and ``docs/run-file.md`` the keys of each section.
@@ -125,11 +160,17 @@ def run(
         The section ``[constrain]``, which names the nation that the places add up to.
     output : dict, optional
         The section ``[output]``, which says what the result keeps.
+    variants : bool or dict, default False
+        Whether to run the run file's ``[variants.NAME]`` as well as its principal. A dictionary of
+        such sections by name adds to them. The other keywords change the principal, and a
+        variant's own keys prevail. See ``docs/rounds.md``.
     out : path, optional
-        The netCDF file to write, from which the result is then read lazily. Calling again after an
-        interruption resumes. Without ``out``, the result is returned in memory.
+        The netCDF file to write, from which the result is then read lazily; with ``variants``, a
+        folder. Calling again after an interruption resumes. Without ``out``, the result is
+        returned in memory.
     overwrite : bool, default False
-        Whether to replace ``out`` if it exists, once the new result is whole.
+        Whether to replace ``out`` if it exists, once the new result is whole. In a round's folder,
+        only the results whose settings or inputs have changed are replaced.
     workers : int, optional
         The number of local cores to use. The default is all of them.
     scheduler : str or distributed.Client, optional
@@ -143,7 +184,8 @@ def run(
     -------
     xarray.Dataset
         The trajectories of the population and of its components of change. ``result.cohortproj``
-        leads to its summary, plots, indicators and notes.
+        leads to its summary, plots, indicators and notes. With ``variants`` it is a dictionary of
+        results by name, which ``summary``, ``export``, ``report`` and ``plot.fan`` take whole.
 
     References
     ----------
@@ -178,11 +220,32 @@ def run(
         raise InputError("Give workers or a scheduler, not both: a cluster has its own workers.")
     with ExitStack() as stack:
         bundle = stack.enter_context(unbundled(run_file, settings, __version__))
+        target = None if out is None else Path(out)
+        project = partial(_result, workers=workers, scheduler=scheduler, progress=progress)
+        if variants is not False:
+            if bundle is not None:
+                raise InputError("A bundle holds one run, and no variants. Leave out --variants.")
+            typed = typed_keys(run_file, variants=variants, **settings)
+            return run_round(typed, target, overwrite, partial(project, overwrite=overwrite))
         checked = bundle.settings() if bundle else load_settings(run_file, **settings)
-        if out is None:
-            path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "result.nc"
-        else:
-            path = Path(out)
+        unrun = [] if bundle else list(typed_keys(run_file).variants)
+        result = project(checked, target, bundle, overwrite=overwrite)
+        note_unrun_variants(unrun)
+        return result
+
+
+def _result(
+    checked: RunSettings,
+    out: Path | None,
+    bundle: Bundle | None = None,
+    *,
+    overwrite: bool,
+    workers: int | None,
+    scheduler: "str | Client | None",
+    progress: bool,
+) -> xr.Dataset:
+    with ExitStack() as stack:
+        path = out or Path(stack.enter_context(tempfile.TemporaryDirectory())) / "result.nc"
         # Before the fit, which may take minutes, so that two runs cannot both set out to write it.
         stack.enter_context(claimed(path, overwrite))
         client = None if scheduler is None else stack.enter_context(dask_client(scheduler))
@@ -227,14 +290,7 @@ def _write(
         built = plan.build()
     add_fits(recipe, kept, fits, passing)
     provenance = prepared.ledger.provenance | built.provenance
-    projection = Projection(
-        inputs.for_engine(),
-        built.plugin,
-        settings.seed,
-        by_age=settings.output.by_age,
-        name=plan.name,
-        constraint=prepared.constraint,
-    )
+    projection = projection_of(prepared, built.plugin)
     # One period of one trajectory shows what the model gives, and any error, before the real work.
     sample = next(projection.periods([0]))
     job = Job(

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -35,7 +35,9 @@ def init(
 
 @app.command()
 def run(
-    out: Annotated[Path, typer.Option(help="The netCDF result to write.")],
+    out: Annotated[
+        Path, typer.Option(help="The netCDF result to write; with --variants, a folder.")
+    ],
     run_file: Annotated[
         Path | None, typer.Argument(help="A run file, or a bundle to repeat; flags override it.")
     ] = None,
@@ -55,6 +57,9 @@ def run(
     compact: Annotated[
         bool, typer.Option("--compact", help="Store fewer digits, in half the room.")
     ] = False,
+    variants: Annotated[
+        bool, typer.Option("--variants", help="Run the run file's variants too, into a folder.")
+    ] = False,
     workers: Annotated[int | None, typer.Option(help="Local cores; all by default.")] = None,
     scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
     overwrite: Overwrite = False,
@@ -62,22 +67,26 @@ def run(
     """Project a population. After an interruption, the same command resumes."""
     from ..api.run import run
 
-    with run(
-        run_file,
-        out=out,
-        overwrite=overwrite,
-        workers=workers,
-        scheduler=scheduler,
-        locations=location or None,
-        output={"compact": True} if compact else None,
-        wpp=wpp,
-        migration=migration,
-        start=start,
-        end=end,
-        trajectories=trajectories,
-        seed=seed,
-        track_record=track_record,
-    ) as result:
+    keys: dict[str, Any] = {
+        "out": out,
+        "overwrite": overwrite,
+        "workers": workers,
+        "scheduler": scheduler,
+        "locations": location or None,
+        "output": {"compact": True} if compact else None,
+        "wpp": wpp,
+        "migration": migration,
+        "start": start,
+        "end": end,
+        "trajectories": trajectories,
+        "seed": seed,
+        "track_record": track_record,
+    }
+    if variants:
+        with run(run_file, variants=True, **keys) as results:
+            print(f"Wrote {out}: {', '.join(results)}. For their table: cohortproj summary {out}")
+        return
+    with run(run_file, variants=False, **keys) as result:
         years = result["year"].values
         print(
             f"Wrote {out}: {years[0]}-{years[-1]}, places: {result.sizes['location']}, "

@@ -2,7 +2,6 @@
 
 import textwrap
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -22,6 +21,7 @@ from ..indicators.statistics import Levels, bounds_of, checked_levels
 from ..places import Territory
 from ..result_file.opening import Result
 from ..result_file.reading import rounding_of, step_of
+from ..result_file.rounds import OtherRuns, Results, is_round, named_runs
 from ..settings.arrays import plain
 from ..text import per_period, period_remark
 from . import style
@@ -43,11 +43,11 @@ class _Series:
 
 
 def fan(
-    result: Result,
+    result: Results,
     place: Places = None,
     indicator: str | Indicator | xr.DataArray = "population",
     *,
-    compare: Result | None = None,
+    compare: OtherRuns = None,
     variants: bool = False,
     levels: Levels = None,
     out: Out = None,
@@ -60,16 +60,18 @@ def fan(
 
     Parameters
     ----------
-    result : xarray.Dataset or path
-        A result of ``run``, or its file.
+    result : xarray.Dataset, path or dict
+        A result of ``run``, or its file. Or a round, as for ``summary``: each variant is then a
+        line over the principal's fan.
     place : str, int, dict or list, optional
         A code, a name, a named group, "World", or an own group such as ``{"Benelux": ["BEL", "NLD",
         "LUX"]}``. By default it is the sum of all places in the result. A list gives each its fan.
     indicator : str or xarray.DataArray, default "population"
         An indicator by name, or your own values by trajectory and year or period, whose name and
         ``units`` attribute label the plot.
-    compare : xarray.Dataset or path, optional
-        A second run, whose fans are laid over the first's.
+    compare : xarray.Dataset, path, list or dict, optional
+        One other run or several, whose fans are laid over the first's. A dictionary names them.
+        More than six runs are drawn as a round is.
     variants : bool, default False
         Whether to show the UN's high, medium and low variants, of the population or of TFR.
     levels : float or list of float, optional
@@ -87,7 +89,14 @@ def fan(
     matplotlib.axes.Axes
         The axes that hold the plot.
     """
-    runs = [all_places(run, place) for run in (result, compare) if run is not None]
+    named = named_runs(result, compare)
+    if is_round(result) or len(named) > _MOST_FANS:
+        from .variants import variants_fan  # which draws on this module
+
+        if variants:
+            raise InputError("--variants adds the UN's, and a round shows its own. Leave it out.")
+        return variants_fan(named, place, indicator, levels, out, overwrite, ax)
+    runs = [all_places(run, place) for run in named.values()]
     count = sum(map(len, runs))
     if count > _MOST_FANS:
         raise InputError(
@@ -95,10 +104,15 @@ def fan(
         )
     if count > 1 and isinstance(indicator, xr.DataArray):
         raise InputError("Your own values make one fan. Name one place, or an indicator.")
-    if len(runs) > 1 and any(set(a.members) != set(b.members) for a, b in zip(*runs, strict=True)):
+    if any(len({frozenset(one.members) for one in same}) > 1 for same in zip(*runs, strict=True)):
         raise InputError("The runs hold different places. Name places or a group that both have.")
     with style.canvas(ax, out, overwrite, (6.5, 4.6)) as ax:
-        series, names = [], _run_names([run[0].result for run in runs])
+        series, names = (
+            [],
+            [name[:1].upper() + name[1:] if name.endswith(" run") else name for name in named]
+            if len(runs) > 1
+            else [""],
+        )
         for run_name, found in zip(names, runs, strict=True):
             for one in found:
                 label = ", ".join(filter(None, [one.name * (len(found) > 1), run_name]))
@@ -120,13 +134,6 @@ def fan(
         style.title(ax, f"{subject}: {lowered}" if subject and title else subject or title)
         style.footnote(ax, " ".join([*dict.fromkeys(notes), note]).strip())
     return ax
-
-
-def _run_names(runs: list[xr.Dataset]) -> list[str]:
-    if len(runs) == 1:
-        return [""]
-    stems = [Path(run.encoding.get("source", "")).stem for run in runs]
-    return stems if all(stems) and stems[0] != stems[1] else ["First run", "Second run"]
 
 
 def _series(

@@ -7,20 +7,24 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from fertility_mortality_io.errors import InputError
+
 from ..indicators import population_by_age, quantiles
 from ..indicators.fixed import held_fixed
 from ..indicators.selection import Place, Where, check_time, one_place
 from ..indicators.statistics import Levels, bounds_of
-from ..result_file.opening import Result
+from ..result_file.opening import open_result
+from ..result_file.rounds import Results, is_round, open_round
 from ..text import age_group
 from . import style
 from .style import Out
+from .variants import variants_pyramid
 
 SIGNS = {"male": -1, "female": 1}
 
 
 def pyramid(
-    result: Result,
+    result: Results,
     place: Where = None,
     *,
     year: int | None = None,
@@ -35,8 +39,8 @@ def pyramid(
 
     Parameters
     ----------
-    result : xarray.Dataset or path
-        A result of ``run``, or its file.
+    result : xarray.Dataset, path or dict
+        A result of ``run``, or its file. A round gives the outline of each variant's median.
     place : str, int or dict, optional
         A code, a name, a UN region or area, "World", or an own group such as ``{"Benelux": ["BEL",
         "NLD", "LUX"]}``. By default it is the sum of all places in the result.
@@ -56,7 +60,11 @@ def pyramid(
     matplotlib.axes.Axes
         The axes that hold the plot.
     """
-    found = one_place(result, place)
+    if is_round(result):
+        if levels is not None:
+            raise InputError("A round's pyramid has no intervals. Leave out the levels.")
+        return variants_pyramid(open_round(result), place, year, out, overwrite, ax)
+    found = one_place(open_result(result), place)
     first, year = int(found.result["year"][0]), check_time(found.result, "year", year)
     with style.canvas(ax, out, overwrite, (6.5, 5.4)) as ax:
         spread = age_quantiles(found, sorted({first, year}), levels)

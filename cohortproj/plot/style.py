@@ -75,7 +75,7 @@ def sheet(out: Out, overwrite: bool, size: tuple[float, float]) -> Iterator[Figu
     """A new figure, which is saved after the block if ``out`` is given."""
     layout = ConstrainedLayoutEngine(h_pad=0.08, w_pad=0.1)
     if out is not None:
-        path = _destination(out, overwrite)
+        path = destination(out, overwrite)
         with styled():
             figure = Figure(figsize=size, layout=layout)
             yield figure
@@ -102,7 +102,7 @@ def canvas(
         with sheet(out, overwrite, size) as figure:
             yield figure.add_subplot()
         return
-    path = None if out is None else _destination(out, overwrite)
+    path = None if out is None else destination(out, overwrite)
     # What the style would have set, had it made the axes.
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_axisbelow(True)
@@ -203,7 +203,7 @@ def _inches(ax: Axes) -> float:
     return ax.bbox.width / ax.figure.dpi
 
 
-def _destination(out: str | os.PathLike[str], overwrite: bool) -> Path:
+def destination(out: str | os.PathLike[str], overwrite: bool) -> Path:
     path = Path(out)
     if path.suffix.lower() not in FORMATS:
         raise InputError(f"{path} is not the name of a plot. End it in {', '.join(FORMATS)}.")

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 import xarray as xr
@@ -40,6 +40,7 @@ class Answer:
     trajectories: int = 0  # which bound the certainty of its probabilities
     # By location and year, how far a median of population is from the UN's, where that is far.
     un_gaps: Mapping[str, Mapping[int, UnGap]] = field(default_factory=dict, kw_only=True)
+    label_columns: ClassVar[int] = 2  # of the printed table
 
     def save(self, out: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the table to a file.
@@ -158,11 +159,12 @@ class Answer:
         yield from map(paragraph, self.notes)
 
     def __repr__(self) -> str:
-        return "\n\n".join(self._parts(str, partial(textwrap.fill, width=WIDTH), _aligned))
+        table = partial(aligned, labels=self.label_columns)
+        return "\n\n".join(self._parts(str, partial(textwrap.fill, width=WIDTH), table))
 
     def _repr_html_(self) -> str:
-        heading, table = partial(html_text, tag="h4"), partial(html_table, labels=2)
-        return html_block(self._parts(heading, html_text, table))
+        table = partial(html_table, labels=self.label_columns)
+        return html_block(self._parts(partial(html_text, tag="h4"), html_text, table))
 
 
 def basis(result: xr.Dataset, levels: Levels = None) -> str:
@@ -220,9 +222,9 @@ def as_table(rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame(rows).astype({"year": "Int64", "period": "Int64"})
 
 
-def _aligned(lines: list[list[str]]) -> str:
+def aligned(lines: list[list[str]], labels: int) -> str:
     padded = [
-        [(str.ljust if at < 2 else str.rjust)(cell, max(map(len, column))) for cell in column]
+        [(str.ljust if at < labels else str.rjust)(cell, max(map(len, column))) for cell in column]
         for at, column in enumerate(zip(*lines, strict=True))
     ]
     return "\n".join("  ".join(line).rstrip() for line in zip(*padded, strict=True))

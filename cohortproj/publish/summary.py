@@ -9,16 +9,18 @@ from ..indicators.fixed import held_fixed
 from ..indicators.selection import Place, Places, all_places, check_time, separately
 from ..indicators.statistics import Levels, bounds_of, checked_levels
 from ..indicators.un_gap import far_from_un
-from ..result_file.opening import Result
+from ..result_file.opening import open_result
 from ..result_file.reading import recorded
+from ..result_file.rounds import Results, is_round, open_round
 from ..settings.arrays import Array
 from .answer import Answer, as_table, at_dates, basis, dates, table_rows
 from .headlines import headlines
 from .omissions import omissions
+from .round_summary import round_summary
 
 
 def summary(
-    result: Result,
+    result: Results,
     places: Places = None,
     *,
     years: int | Sequence[int] | Array | None = None,
@@ -29,8 +31,10 @@ def summary(
 
     Parameters
     ----------
-    result : xarray.Dataset or path
-        A result of ``run``, or its file.
+    result : xarray.Dataset, path or dict
+        A result of ``run``, or its file. Or a round: its folder, or results by name with the
+        principal first. The table then has every variant, by default for the chief indicators in
+        the last year, with its percentile among the principal's trajectories.
     places : str, int, dict or list, optional
         One place or several, each taken on its own. A place is a code, a name, a UN region or area,
         "World", or an own group such as ``{"Benelux": ["BEL", "NLD", "LUX"]}``. The default is the
@@ -49,7 +53,9 @@ def summary(
     Answer
         It prints as text and shows as tables in a notebook. Its ``table`` is a tidy DataFrame.
     """
-    found = all_places(result, places)
+    if is_round(result):
+        return round_summary(open_round(result), places, years, indicators, levels)
+    found = all_places(open_result(result), places)
     wanted = None if years is None else separately(years)
     for year in wanted or ():
         check_time(found[0].result, "year", year)

@@ -1,6 +1,7 @@
 """Opening a result file."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +16,27 @@ from fertility_mortality_io.netcdf import open_netcdf
 from .upgrades import upgraded
 
 FORMAT = 3
+CONTENTS = "round.json"  # the list of results in a round's folder
 # The key of a variable's encoding that holds its dimensions in the file, for slices that lose some.
 STORED_DIMS = "stored_dims"
 
 Result = xr.Dataset | str | os.PathLike[str]
 
 
-def open_result(result: Result) -> xr.Dataset:
+def open_result(result: Result | Mapping[str, Result]) -> xr.Dataset:
     """A result, opened lazily: nothing is read until it is used. A data set is passed through."""
     if isinstance(result, xr.Dataset):
         return result
+    if isinstance(result, Mapping):
+        raise InputError(
+            'This takes one result. Name one of the round\'s, as in round["principal"].'
+        )
     path = Path(result)
+    if (path / CONTENTS).is_file():
+        raise InputError(
+            f"{path} holds a round, and this takes one result. Name one of its files, such as "
+            f"{path / 'principal.nc'}."
+        )
     if not path.is_file():
         raise InputError(f"{path} does not exist. Name a file that `cohortproj run` wrote.")
     try:

@@ -20,7 +20,12 @@ _REDUCE = (
 
 
 def check_inputs(
-    inputs: Inputs, trajectories: int, keep: list[str] | None, path: Path, *, compact: bool = False
+    inputs: Inputs,
+    trajectories: int,
+    keep: list[str] | None,
+    path: Path | None,
+    *,
+    compact: bool = False,
 ) -> None:
     """A first check, on the population alone, that needs no fitted model."""
     places = inputs.population.sizes["location"]
@@ -29,9 +34,15 @@ def check_inputs(
             f"The population has {places:,} places, and a run takes at most {MOST_PLACES:,}. "
             "Merge places, or project them in parts with `locations`."
         )
-    cells = 2 * (len(keep) if keep else places) * (inputs.open_age // inputs.step + 1)
-    size = (1 if compact else 8) * cells * len(inputs.years) * trajectories
-    check_room(path, size, "The result would take at least", _REDUCE)
+    if path is not None:
+        size = least_bytes(inputs, trajectories, keep, compact)
+        check_room(path, size, "The result would take at least", _REDUCE)
+
+
+def least_bytes(inputs: Inputs, trajectories: int, keep: list[str] | None, compact: bool) -> int:
+    places = len(keep) if keep else inputs.population.sizes["location"]
+    cells = 2 * places * (inputs.open_age // inputs.step + 1)
+    return (1 if compact else 8) * cells * len(inputs.years) * trajectories
 
 
 def check_layout(layout: ResultLayout, path: Path, workers: int, *, in_memory: bool) -> None:

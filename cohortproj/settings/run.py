@@ -3,6 +3,7 @@
 import os
 import tomllib
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -108,19 +109,46 @@ class RunSettings(Section):
         return self
 
 
+@dataclass(frozen=True)
+class TypedKeys:
+    """A run file as it was typed, with any keywords in place of its own keys."""
+
+    keys: dict[str, Any]  # of the principal run
+    variants: dict[str, Any]  # by name; they are no part of any run's settings
+    folder: Path
+    origin: str  # for messages
+
+    def validated(self, keys: dict[str, Any] | None = None, origin: str = "") -> RunSettings:
+        """The principal's settings, or those of other keys from the same file."""
+        return _validate(self.keys if keys is None else keys, self.folder, origin or self.origin)
+
+
 def load_settings(run_file: RunFile = None, **keys: Any) -> RunSettings:
     """A run file's settings, with ``keys`` in place of its own. Sections merge key by key.
 
     Paths are relative to the run file, or to the working directory if there is none.
     """
+    return typed_keys(run_file, **keys).validated()
+
+
+def typed_keys(run_file: RunFile = None, **keys: Any) -> TypedKeys:
     keys = {key: value for key, value in keys.items() if value is not None}
+    if isinstance(keys.get("variants"), bool):  # which only says whether to run them
+        del keys["variants"]
     if "migration" in keys and not isinstance(keys["migration"], Mapping):
         keys["migration"] = {"model": keys["migration"]}
     if run_file is None:
-        return _validate(keys, Path(), "Settings")
-    path = Path(run_file)
-    given = _merge(_read_toml(path), keys)
-    return _validate(given, path.parent, str(path))
+        folder, origin = Path(), "Settings"
+    else:
+        path = Path(run_file)
+        keys, folder, origin = _merge(_read_toml(path), keys), path.parent, str(path)
+    variants = keys.pop("variants", {})
+    if not isinstance(variants, Mapping) or "variant" in keys:
+        raise InputError(
+            f"{origin}, variants: each variant is a section with a name, such as "
+            "[variants.high-fertility]. One of the UN's is chosen with variant under [scenario]."
+        )
+    return TypedKeys(keys, dict(variants), folder, origin)
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from .options import (
     OneSex,
     Overwrite,
     Places,
-    ResultFile,
+    ResultOrRound,
     Weights,
     beside,
     named_indicators,
@@ -28,7 +28,7 @@ app = typer.Typer()
 
 @app.command()
 def export(
-    result: ResultFile,
+    result: ResultOrRound,
     places: Places = None,
     out: Annotated[
         Path | None,

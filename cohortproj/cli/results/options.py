@@ -18,6 +18,9 @@ class Sex(StrEnum):
 
 
 ResultFile = Annotated[Path, Argument(metavar="RESULT.nc", help="A file that `run` wrote.")]
+ResultOrRound = Annotated[
+    Path, Argument(metavar="RESULT.nc", help="A file that `run` wrote, or a round's folder.")
+]
 Places = Annotated[
     list[str] | None,
     Argument(help='Codes, names, groups such as EU27 or "Sub-Saharan Africa", "World" or "All".'),
@@ -43,7 +46,9 @@ Levels = Annotated[
     list[float] | None,
     Option("--level", help="An interval's level in percent. Repeatable. By default 80 and 95."),
 ]
-SecondRun = Annotated[Path | None, Option(metavar="OTHER.nc", help="A second run to overlay.")]
+OtherRuns = Annotated[
+    list[Path] | None, Option(metavar="OTHER.nc", help="Another run to overlay. Repeatable.")
+]
 Outlines = Annotated[
     Path | None, Option(metavar="FILE.geojson", help="The places' outlines, for the map.")
 ]
@@ -51,6 +56,9 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace an existing file
 
 
 def beside(result: Path, ending: str) -> Path:
+    if result.is_dir():
+        folder = result.resolve() if result.name in ("", "..") else result
+        return folder.parent / f"{folder.name}-{ending}"
     return result.parent / f"{result.stem}-{ending}"
 
 

@@ -13,11 +13,11 @@ from .options import (
     Levels,
     OneIndicator,
     OneSex,
+    OtherRuns,
     Outlines,
     Overwrite,
     Places,
-    ResultFile,
-    SecondRun,
+    ResultOrRound,
     Weights,
     beside,
     named_places,
@@ -53,8 +53,8 @@ _OF_THE_INDICATOR = ("indicator", "ages", "sex", "weights")
 
 @app.command()
 def plot(
-    result: ResultFile,
-    kind: Annotated[Kind, Argument()] = Kind.pyramid,
+    result: ResultOrRound,
+    kind: Annotated[Kind | None, Argument(help="By default pyramid; for a round, fan.")] = None,
     places: Places = None,
     out: Annotated[
         Path | None, Option(help="A .png, .svg or .pdf file. By default RESULT-KIND.png.")
@@ -66,7 +66,7 @@ def plot(
     sex: OneSex = None,
     weights: Weights = None,
     levels: Levels = None,
-    compare: SecondRun = None,
+    compare: OtherRuns = None,
     variants: Annotated[
         bool, Option("--variants", help="fan: add the UN's high and low variants.")
     ] = False,
@@ -80,6 +80,7 @@ def plot(
     overwrite: Overwrite = False,
 ) -> None:
     """Plot a pyramid, a fan chart, a map, flows, or the components of change."""
+    kind = kind or (Kind.fan if result.is_dir() else Kind.pyramid)
     given: dict[str, Any] = {
         "year": year,
         "indicator": indicator,
@@ -87,7 +88,7 @@ def plot(
         "sex": sex,
         "weights": weights,
         "levels": levels,
-        "compare": compare,
+        "compare": compare or None,
         "variants": variants or None,
         "change": change or None,
         "outlines": outlines,

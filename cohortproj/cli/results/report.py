@@ -8,11 +8,11 @@ from typer import Option
 
 from .options import (
     Groups,
+    OtherRuns,
     Outlines,
     Overwrite,
     Places,
-    ResultFile,
-    SecondRun,
+    ResultOrRound,
     beside,
     named_places,
     plain_warnings,
@@ -23,14 +23,14 @@ app = typer.Typer()
 
 @app.command()
 def report(
-    result: ResultFile,
+    result: ResultOrRound,
     places: Places = None,
     out: Annotated[
         Path | None, Option(help="An .html file. By default RESULT-report.html.")
     ] = None,
     groups: Groups = None,
     title: Annotated[str | None, Option(help="The report's heading.")] = None,
-    compare: SecondRun = None,
+    compare: OtherRuns = None,
     outlines: Outlines = None,
     overwrite: Overwrite = False,
 ) -> None:

@@ -18,6 +18,7 @@ from .options import (
     Overwrite,
     Places,
     ResultFile,
+    ResultOrRound,
     Weights,
     named_indicators,
     named_places,
@@ -46,7 +47,7 @@ _SIZES = {
 
 @app.command()
 def summary(
-    result: ResultFile,
+    result: ResultOrRound,
     places: Places = None,
     groups: Groups = None,
     years: Years = None,
@@ -58,7 +59,7 @@ def summary(
     out: TableFile = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Print the chief indicators with their intervals."""
+    """Print the chief indicators with their intervals, of a result or of a round's variants."""
     from ...publish.summary import summary
 
     with plain_warnings():

@@ -13,7 +13,9 @@ from ...indicators.fixed import each_held_fixed, fixed_sentences, held_fixed
 from ...indicators.moves import any_net_figure
 from ...indicators.selection import Place, Places, all_places
 from ...indicators.statistics import QUANTILES, checked_quantiles
-from ...result_file.opening import Result
+from ...indicators.variants import is_certain
+from ...result_file.opening import open_result
+from ...result_file.rounds import Results, is_round, open_round
 from ...result_file.slices import usable
 from ...settings.arrays import Array, plain
 from ...text import listing
@@ -21,6 +23,7 @@ from ..answer import FIXED, NOTHING
 from ..omissions import omissions
 from . import bayespop, tables, wide, writers
 from .about import about
+from .rounds import Exported, places_by_variant, stacked
 
 __all__ = ["export"]
 
@@ -33,7 +36,7 @@ _WIDE = (
 
 
 def export(
-    result: Result,
+    result: Results,
     places: Places = None,
     *,
     out: str | os.PathLike[str],
@@ -50,8 +53,9 @@ def export(
 
     Parameters
     ----------
-    result : xarray.Dataset or path
-        A result of ``run``, or its file.
+    result : xarray.Dataset, path or dict
+        A result of ``run``, or its file. Or a round, as for ``summary``: the table then has all its
+        variants, named in the first column.
     places : str, int, dict or list, optional
         One place or several, named as for ``summary``. The default is every location.
     out : path
@@ -71,7 +75,8 @@ def export(
     trajectories : bool, default False
         Whether to write every trajectory in place of quantiles.
     quantiles : list of float, optional
-        The default is the median and the bounds of the 80% and 95% intervals.
+        The default is the median and the bounds of the 80% and 95% intervals. A run without
+        uncertainty has no bounds in the wide layout, or in a round's table.
     units : {"persons", "thousands"}, optional
         The unit of the table "bayespop". The default is that in which the population was given.
     overwrite : bool, default False
@@ -85,7 +90,13 @@ def export(
     if layout not in ("tidy", "wide"):
         raise InputError(f"The layout is 'tidy' or 'wide', not {layout!r}.")
     summing = table in ("indicators", "bayespop")
-    dataset, path = usable(result, summing=summing), Path(out)
+    runs = open_round(result) if is_round(result) else None
+    dataset, path = (
+        usable(next(iter(runs.values())) if runs else open_result(result), summing=summing),
+        Path(out),
+    )
+    if runs is not None and table == "bayespop":
+        raise InputError("The table bayespop is of one run. Name one of the round's results.")
     names, pairs = plain(indicators), plain(corridors)
     flows = table in ("flow", "corridor_flow")
     for unused, problem in (
@@ -111,9 +122,39 @@ def export(
         return path
     writers.check_format(path)
     check_destination(path, overwrite)
-    levels = (
+    wanted = (
         None if trajectories else checked_quantiles(QUANTILES if quantiles is None else quantiles)
     )
+    with_ages = layout == "wide" and not names and writers.check_format(path) == ".xlsx"
+
+    def exported(own: list[Place]) -> Exported:
+        # A program that reads one result's tidy table finds the same rows whatever the run.
+        optional = wanted and quantiles is None and (layout == "wide" or runs is not None)
+        levels = [0.5] if optional and is_certain(own[0].result) else wanted
+        return _exported(own, table, names, pairs, levels, with_ages)
+
+    if runs is None:
+        made = exported(found)
+    else:
+        by_variant = places_by_variant(runs, places, table, summing=summing, wide=layout == "wide")
+        made = stacked(runs, {name: exported(own) for name, own in by_variant.items()})
+    if layout == "wide":
+        facts = about(dataset, [_WIDE, *made.remarks])
+        wide.write(dataset, made.tables, made.titles, path, facts, overwrite)
+    else:
+        facts = about(dataset, [_TIDY, *made.remarks])
+        writers.write(made.tables[table], path, facts, overwrite=overwrite)
+    return path
+
+
+def _exported(
+    found: list[Place],
+    table: str,
+    names: Names,
+    pairs: tables.Corridors,
+    levels: tables.Levels,
+    with_ages: bool,
+) -> Exported:
     titles = {table: _title(found[0], table)}
     remarks = [("Uncertainty", sentence) for sentence in fixed_sentences(found)]
     members = sorted({position for place in found for position in place.positions})
@@ -123,7 +164,7 @@ def export(
         entries = {name: entry for place in found for name, entry in chosen(place, names).items()}
         titles |= {name: entry.title for name, entry in entries.items()}
         remarks += [("Note", entry.note) for entry in entries.values() if entry.note]
-        if layout == "wide" and not names and writers.check_format(path) == ".xlsx":
+        if with_ages:
             made["by_age"] = tables.of_variable(found, "population", levels)
             titles["by_age"] = _title(found[0], "population")
     elif table == "flow":
@@ -133,11 +174,7 @@ def export(
     else:
         made = {table: tables.of_variable(found, table, levels)}
     made = {name: _with_caveats(tidy, found, table) for name, tidy in made.items()}
-    if layout == "wide":
-        wide.write(dataset, made, titles, path, about(dataset, [_WIDE, *remarks]), overwrite)
-    else:
-        writers.write(made[table], path, about(dataset, [_TIDY, *remarks]), overwrite=overwrite)
-    return path
+    return Exported(made, titles, remarks)
 
 
 def _title(place: Place, table: str) -> str:
@@ -165,7 +202,7 @@ def _with_caveats(tidy: tables.Tidy, places: list[Place], table: str) -> tables.
         warnings.warn(
             f"The run had only net migration for {listing([place.name for place in invented])}, so "
             f"their {table} is made up. The column `{tables.GROSS}` marks those rows.",
-            stacklevel=3,
+            stacklevel=5,
         )
     marks = {p.label: tables.MADE_UP if p in invented else "gross" for p in places}
     return tables.marked(tidy, tables.GROSS, marks)

@@ -30,7 +30,7 @@ _HEADINGS = {
 }
 _HEADINGS |= {"life_table_age": "Age", GROSS: "Remark"}
 _AFTER = (FIXED, GROSS)
-_WIDTHS = {"Place": 30, "Statistic": 12, "Held fixed": 32, "Remark": 60}
+_WIDTHS = {"Variant": 24, "Place": 30, "Statistic": 12, "Held fixed": 32, "Remark": 60}
 
 
 @dataclass(frozen=True)

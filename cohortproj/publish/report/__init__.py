@@ -1,7 +1,7 @@
 """One self-contained HTML page: an explorer of a result, or a report on some of its places."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -15,12 +15,13 @@ from fertility_mortality_io.storage import check_destination, whole_file
 from ...indicators.selection import Place, Places, all_places
 from ...plot.outlines import OutlineFile
 from ...progress import progress
-from ...result_file.opening import Result
+from ...result_file.rounds import OtherRuns, Results, Round, is_round, named_runs
 from ...result_file.slices import usable
 from ...text import listing
 from .content import provenance, section
-from .explorer import every_place, explorer_data, run_names
+from .explorer import every_place, explorer_data
 from .panels import change_panels, change_rows
+from .rounds import round_content
 
 __all__ = ["report"]
 
@@ -28,12 +29,12 @@ MOST_PLACES = 250
 
 
 def report(
-    result: Result,
+    result: Results,
     places: Places = None,
     *,
     out: str | os.PathLike[str],
     title: str | None = None,
-    compare: Result | None = None,
+    compare: OtherRuns = None,
     outlines: OutlineFile = None,
     overwrite: bool = False,
 ) -> Path:
@@ -46,8 +47,9 @@ def report(
 
     Parameters
     ----------
-    result : xarray.Dataset or path
-        A result of ``run``, or its file.
+    result : xarray.Dataset, path or dict
+        A result of ``run``, or its file. Or a round, as for ``summary``, which gives a page of all
+        its variants: for the sum of all places, or for each of ``places``.
     places : str, int, dict or list, optional
         One place or several, each taken on its own. A place is a code, a name, a UN region or area,
         "World", or an own group such as ``{"Benelux": ["BEL", "NLD", "LUX"]}``.
@@ -55,8 +57,8 @@ def report(
         The file to write, ending in .html.
     title : str, optional
         The heading of the page. By default it names the places.
-    compare : xarray.Dataset or path, optional
-        A second run with the same step, to overlay on the charts.
+    compare : xarray.Dataset, path, list or dict, optional
+        Up to five other runs with the same step, to overlay on the charts. A dictionary names them.
     outlines : path, optional
         A GeoJSON file of the locations, matched by code or name, for the map. Countries need none.
     overwrite : bool, default False
@@ -71,13 +73,22 @@ def report(
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path} is not the name of a report. End it in .html, and print for PDF.")
     check_destination(path, overwrite)
-    dataset = usable(result)
-    found = every_place(dataset) if places is None else all_places(dataset, places)
-    runs = [found[0].result] + ([] if compare is None else [usable(compare)])
-    if places is None or compare is not None or outlines is not None:
-        template, content = "explorer.html", _explorer(found, runs, outlines)
+    runs = named_runs(result, compare)
+    runs.update({name: usable(run) for name, run in runs.items()})
+    name, dataset = next(iter(runs.items()))
+    if is_round(result):
+        if outlines is not None:
+            raise InputError("A round's page has no map. For a map, name one of its results.")
+        found = all_places(dataset, places)
+        template, content = "round.html", round_content(runs, found)
+        runs = Round({name: dataset})
     else:
-        template, content = "page.html", _sections(found)
+        found = every_place(dataset) if places is None else all_places(dataset, places)
+        runs[name] = found[0].result
+        if places is None or len(runs) > 1 or outlines is not None:
+            template, content = "explorer.html", _explorer(found, runs, outlines)
+        else:
+            template, content = "page.html", _sections(found)
     named = found[:1] if places is None else found
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader(__name__, "."),
@@ -89,7 +100,7 @@ def report(
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     page = pages.get_template(template).render(
         title=title or f"Population projection: {listing([place.name for place in named], 4)}",
-        runs=[provenance(run, name) for run, name in zip(runs, run_names(runs), strict=True)],
+        runs=[provenance(run, name) for name, run in runs.items()],
         verbatim=lambda name: resources.files(__name__).joinpath(name).read_text("utf-8"),
         **content,
     )
@@ -113,7 +124,7 @@ def _sections(places: Sequence[Place]) -> dict[str, Any]:
 
 
 def _explorer(
-    places: Sequence[Place], runs: Sequence[xr.Dataset], outlines: OutlineFile
+    places: Sequence[Place], runs: Mapping[str, xr.Dataset], outlines: OutlineFile
 ) -> dict[str, Any]:
     data = explorer_data(places, runs, outlines)
     # For many places the plots of change would take too long and too much room.

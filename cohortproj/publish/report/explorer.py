@@ -1,8 +1,7 @@
 """The data that the explorer's scripts draw from."""
 
 import warnings
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from .packing import MAP_WIDTH, on_grid, packed, svg_path
 from .quantile_tables import OFFERED, ShownGrid, Tables, grid_for, tables_of
 
 MOST_PLACES = 4000
+MOST_RUNS = 6
 
 
 def every_place(result: xr.Dataset) -> list[Place]:
@@ -45,8 +45,14 @@ def every_place(result: xr.Dataset) -> list[Place]:
 
 
 def explorer_data(
-    places: Sequence[Place], runs: Sequence[xr.Dataset], outlines: OutlineFile
+    places: Sequence[Place], named: Mapping[str, xr.Dataset], outlines: OutlineFile
 ) -> dict[str, Any]:
+    runs = list(named.values())
+    if len(runs) > MOST_RUNS:
+        raise InputError(
+            f"An explorer holds {MOST_RUNS} runs at most, not {len(runs)}. Name fewer, or report "
+            "on a round's folder."
+        )
     by_run: list[Sequence[Place | None]] = [places, *(_counterparts(places, r) for r in runs[1:])]
     if not places[0].spanned:
         raise InputError("An explorer needs a period and the years at its ends. Select more years.")
@@ -91,17 +97,9 @@ def explorer_data(
                 "pyramids": packed(table.pyramids, 4, time_axis=2),
                 "corridors": packed(corridor_quantiles(run, corridors, grid.periods), 5, 1),
             }
-            for name, run, table in zip(run_names(runs), runs, tables, strict=True)
+            for name, run, table in zip(named, runs, tables, strict=True)
         ],
     }
-
-
-def run_names(runs: Sequence[xr.Dataset]) -> list[str]:
-    """The names of their files, if these tell them apart."""
-    names = [Path(run.encoding.get("source", "")).stem for run in runs]
-    if all(names) and len(set(names)) == len(names):
-        return names
-    return ["first run", "second run"][: len(runs)]
 
 
 def _counterparts(places: Sequence[Place], second: xr.Dataset) -> list[Place | None]:
@@ -123,7 +121,7 @@ def _counterparts(places: Sequence[Place], second: xr.Dataset) -> list[Place | N
     ]
     if not any(found):
         raise InputError(
-            "The second run has none of these places. Compare runs of the same places."
+            "A run to compare with has none of these places. Compare runs of the same places."
         )
     return found
 

@@ -38,12 +38,12 @@ class Panel:
 
 
 def panels(place: Place, values: Mapping[str, xr.DataArray]) -> dict[str, list[Panel]]:
-    with _styled():
+    with page_style():
         return {heading: [*map(_panel, axes)] for heading, axes in drawn(place, values) if axes}
 
 
 def change_panels(place: Place) -> list[Panel]:
-    with _styled():
+    with page_style():
         return [*map(_panel, _change(place))]
 
 
@@ -67,7 +67,7 @@ def change_rows(place: Place) -> list[dict[str, Any]]:
 
 
 @contextmanager
-def _styled() -> Iterator[None]:
+def page_style() -> Iterator[None]:
     with style.styled(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", _NO_GLYPH)
         yield
@@ -117,6 +117,12 @@ def _panel(ax: Axes) -> Panel:
     for text in [text for text in ax.texts if text.get_gid() == style.FOOTNOTE]:
         text.remove()  # the page says it, once for all panels
     legend.set_bbox_to_anchor((0.5, 0.145), figure.transFigure)  # it is wider than the axes
+    return as_picture(ax)
+
+
+def as_picture(ax: Axes) -> Panel:
+    figure = ax.get_figure(root=True)
+    assert figure
     try:
         # Letters as outlines fit the layout whatever fonts the reader has.
         with warnings.catch_warnings():

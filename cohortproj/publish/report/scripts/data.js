@@ -5,6 +5,7 @@ const [LOWER_95, LOWER_80, MEDIAN, UPPER_80, UPPER_95] = d3.range(5);
 const [LEVEL, CHANGE] = [0, 1];
 const SEXES = ["female", "male"];
 const OVERLAY_COLOURS = ["#007a58", "#a8457f", "#9a6a00"];
+const RUN_COLOURS = ["#0072b2", "#1c2430", "#b3261e", "#5b4fb5", "#5f7d00", "#7b8794"];
 
 /** The reverse of `packed` in packing.py: a function from the leading indices to five quantiles. */
 async function unpacked({ shape, digits, timeAxis, data: text }) {
@@ -45,7 +46,8 @@ data.indicators.forEach((indicator, index) => (indicator.index = index));
 data.places.forEach((place, index) => (place.index = index));
 data.runs.forEach((run, index) => (run.day = DAYS[index]));
 
-const [mainRun, secondRun] = data.runs;
+const [mainRun, ...otherRuns] = data.runs;
+const comparing = otherRuns.length > 0;
 const indicatorNamed = (name) => data.indicators.find((indicator) => indicator.name === name);
 const locations = data.places.filter((place) => place.members === 1);
 const lastTime = data.years.length - 1;
@@ -59,7 +61,7 @@ const state = {
   time: lastTime,
   scale: 0, // of the pyramid: persons, or percent
   overlays: [],
-  second: Boolean(secondRun),
+  second: comparing, // whether the other runs are laid over the first
   sort: { by: "value", descending: true },
 };
 
@@ -72,12 +74,12 @@ function valueOf({ run, place }, indicator, measure = LEVEL, time = state.time) 
 
 /** A place in each run that is shown. */
 function inRuns(place) {
-  const runs = state.second && secondRun.about[place.index] ? data.runs : [mainRun];
+  const runs = [mainRun, ...otherRuns.filter((run) => state.second && run.about[place.index])];
   return runs.map((run) => ({
     run,
     place,
     label: runs.length > 1 ? `${place.name}, ${run.name}` : place.name,
-    colour: run === mainRun ? "#0072b2" : "#1c2430",
+    colour: RUN_COLOURS[data.runs.indexOf(run)],
     dashed: run !== mainRun,
   }));
 }

@@ -65,7 +65,7 @@ function buildMap() {
     marks.attr("fill", ([index]) => colour(medianOf(index)));
     chosen.attr("d", pathOf.get(state.place.index));
     const lacking = shapes.some(([index]) => Number.isNaN(medianOf(index))) ? ". Grey: no value" : "";
-    const basis = [unitsLabel(indicator, measure), mainRun.sampled && "median", secondRun && mainRun.name];
+    const basis = [unitsLabel(indicator, measure), mainRun.sampled && "median", comparing && mainRun.name];
     setCaption(figure, titleOf(indicator, measure), basis.filter(Boolean).join(", ") + lacking);
     const classes = figure.select(".classes").text("").selectAll("li").data(colours).join("li");
     classes.style("background", String).append("span")

@@ -11,12 +11,17 @@ function drawProfile() {
   const series = shownSeries();
   const own = about(series[0]);
   const section = d3.select("#profile");
-  section.select("h2").text(state.place.name + (secondRun ? ` (${mainRun.name})` : ""));
+  section.select("h2").text(state.place.name + (comparing ? ` (${mainRun.name})` : ""));
   const sentences = d3.groups(series.filter((one) => about(one).fixed), (one) => about(one).fixed);
-  const cautions = sentences.map(([text, [{ run }, other]]) => (state.second && !other ? `${run.name}: ${text}` : text));
-  if (state.second && !secondRun.about[state.place.index]) cautions.push(`${secondRun.name} does not have ${state.place.name}.`);
-  if (state.second && mainRun.day && secondRun.day && mainRun.day !== secondRun.day) {
-    cautions.push(`The population is that of ${mainRun.day} in ${mainRun.name}, and of ${secondRun.day} in ${secondRun.name}.`);
+  const cautions = sentences.map(([text, whose]) => {
+    const names = [...new Set(whose.map(({ run }) => run.name))];
+    return state.second && names.length < data.runs.length ? `${names.join(", ")}: ${text}` : text;
+  });
+  for (const run of state.second ? otherRuns : []) {
+    if (!run.about[state.place.index]) cautions.push(`${run.name} does not have ${state.place.name}.`);
+    if (mainRun.day && run.day && mainRun.day !== run.day) {
+      cautions.push(`The population is that of ${mainRun.day} in ${mainRun.name}, and of ${run.day} in ${run.name}.`);
+    }
   }
   d3.select("#fixed").text(cautions.join(" "));
   section.select(".headlines").selectAll("li").data(own.headlines).join("li").text(String);
@@ -68,7 +73,7 @@ function drawCorridors() {
   const figure = d3.select("#corridors").property("hidden", !ways.length);
   const runs = inRuns(state.place).map(({ run }) => run);
   const basis = mainRun.sampled ? ": median and 80% interval" : "";
-  const order = runs.length > 1 ? `, in ${mainRun.name} and then in ${secondRun.name}` : "";
+  const order = runs.length > 1 ? `, in ${runs.map(({ name }) => name).join(" and then in ")}` : "";
   setCaption(figure, `Chief corridors, ${data.periodLabels[state.time]}`, `Moves ${data.perPeriod}${basis}${order}`);
   const all = ways.flatMap((way) => state.place.corridors[way]);
   const reach = d3.max(d3.cross(all, d3.range(lastTime + 1)), (cell) => mainRun.corridors(...cell)[UPPER_80]);

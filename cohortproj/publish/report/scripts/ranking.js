@@ -58,7 +58,7 @@ function buildRanking() {
     const { indicator, measure, sort, place } = state;
     const write = writerFor(indicator, measure, { short: true });
     setCaption(figure, data.map ? "Ranking" : titleOf(indicator, measure),
-      [data.map && titleOf(indicator, measure), unitsLabel(indicator, measure), secondRun && mainRun.name].filter(Boolean).join(". "));
+      [data.map && titleOf(indicator, measure), unitsLabel(indicator, measure), comparing && mainRun.name].filter(Boolean).join(". "));
     headings.attr("aria-sort", (by) => (by !== sort.by ? null : sort.descending ? "descending" : "ascending"));
     const rows = body.selectAll("tr").data(rankingRows(), (row) => row.place.index).join(newRows);
     rows.classed("current", (row) => row.place === place);
