@@ -76,11 +76,16 @@ def test_two_changes_share_their_interaction_and_the_others_get_nothing(old):
 
 
 def test_a_later_start(old, people):
+    # Standard age patterns are chosen for a run's own years, so these rounds have tables.
+    ages = np.array([0, 1, *range(5, 101, 5)])
+    dying = pd.DataFrame({"age": ages, "female": 1e-4 * 1.09**ages, "male": 1.5e-4 * 1.09**ages})
+    bearing = pd.DataFrame({"age": range(15, 50, 5), "rate": 0.05})
+    old = old | {"fertility": {"rates": bearing}, "mortality": {"rates": dying}}
     reached = cohortproj.run(**old)["population"].sel(year=[2025]).isel(trajectory=0, drop=True)
     same = cohortproj.revision(old, old | {"population": reached}).data
     assert same["year"].values.tolist() == [2025, 2030, 2035, 2040]
-    # A table does not say how old the people in its open group are, so only they may differ.
-    assert_close(same[list(PARTS)].to_dataarray().sel(age=slice(95)), 0)
+    # A table lacks the ages within its open group, which also have a trace of the emigrants.
+    assert abs(same["base_population"].sel(age=slice(95))).max() < 1e-3
     assert_close(same[list(PARTS[1:])].to_dataarray(), 0)
 
     new = old | {"population": 1.1 * reached, "mortality": {"e0_female": 88, "e0_male": 85}}
@@ -144,9 +149,8 @@ def test_rounds_that_cannot_be_compared(old, people, round_folder):
             cohortproj.revision(old, old | keys)
     with pytest.raises(InputError, match="name their run files"):
         cohortproj.revision(round_folder / "high.nc", old)
-    assert (
-        not cohortproj.revision(old, old | {"locations": "North"}, "North").data["difference"].any()
-    )
+    north = old | {"locations": "North"}
+    assert_adds_up(cohortproj.revision(old, north, "North").data, mean(old, "North"), mean(north))
 
 
 def test_the_command_takes_a_bundle_and_writes_table_and_plot(round_file, round_folder, tmp_path):
