@@ -50,7 +50,7 @@ class VariantRun:
     changes: list[str]  # from the principal, as lines of a run file
 
 
-class _Part(str):
+class _Detail(str):
     """The last name of a key, if it is a table's hint or a typed path's place."""
 
 
@@ -203,7 +203,7 @@ def _flattened(given: Mapping[str, Any], default: object, at: Key) -> Iterator[t
         elif value and (
             value.keys() <= Hints.model_fields.keys() or _by_place(value, fields, name)
         ):
-            yield from (((*key, _Part(part)), one) for part, one in value.items())
+            yield from (((*key, _Detail(part)), one) for part, one in value.items())
         else:
             yield key, value
 
@@ -276,14 +276,14 @@ def _applied(principal: dict[str, Any], changes: _Changes) -> tuple[dict[str, An
             keys = _with(keys, key, None)
             lines += [f"without {'.'.join(key)}"] * (key not in changes.values)
     for key, value in changes.values.items():
-        if isinstance(key[-1], _Part):
+        if isinstance(key[-1], _Detail):
             keys = _with(keys, key[:-1], _with_room_for(key[-1], _at(keys, key[:-1])))
         keys = _with(keys, key, value)
         lines.append(f"{'.'.join(key)} = {_written(value)}")
     return keys, lines
 
 
-def _with_room_for(part: _Part, whole: Any) -> dict[str, Any]:
+def _with_room_for(part: _Detail, whole: Any) -> dict[str, Any]:
     """The principal's table, to take a hint; or its paths by place, if it has those."""
     if part not in Hints.model_fields:
         return whole if isinstance(whole, dict) and _names_places(whole) else {}
