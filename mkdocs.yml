@@ -48,6 +48,7 @@ nav:
       - Use tables by cohort: cohort-tables.md
       - Make regions add up: constrain.md
       - Run scenarios: scenarios.md
+      - Produce a round of variants: rounds.md
       - Question a result: answers.md
       - Explore and report: report.md
       - Export tables: export.md
@@ -60,6 +61,7 @@ nav:
       - Germany with its own TFR: recipes/germany-own-tfr.md
       - The world from bayesTFR and bayesLife: recipes/world-from-bayes-exports.md
       - Norway from the HMD: recipes/norway-hmd.md
+      - Norway's round: recipes/norway-round.md
       - The UN's single ages: recipes/un-single-age.md
       - Australia's states: recipes/australia.md
       - Finland's regions: recipes/finland-regions.md
