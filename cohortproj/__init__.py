@@ -32,6 +32,7 @@ __all__ = [
     "revision",
     "run",
     "score",
+    "select_subpopulation",
     "summary",
     "validate",
 ]
@@ -51,6 +52,7 @@ _MEMBERS = {
     "hindcast": ".api.hindcast",
     "open_fit": ".api.opening",
     "open_result": ".api.opening",
+    "select_subpopulation": ".result_file.subpopulations",
     "summary": ".publish.summary",
     "compare": ".publish.comparison",
     "report": ".publish.report",
@@ -81,6 +83,7 @@ if TYPE_CHECKING:
     from .publish.export import export
     from .publish.report import report
     from .publish.summary import summary
+    from .result_file.subpopulations import select_subpopulation
 else:  # hidden from type checkers, so that they report a misspelt name
 
     def __getattr__(name: str) -> object:

@@ -99,6 +99,9 @@ class Moves:
     throughout : array_like of str, optional
         The places whose movers, by their age at the period's end, move all through the period.
         They then have births and deaths in the part of it that they spend there.
+    in_flows : tuple of numpy.ndarray, optional
+        The part of ``arrivals``, and of ``departures``, that ``flows`` holds, if it is not all.
+        Only those movers take their subpopulation with them; the rest come from or go outside.
     """
 
     arrivals: Floats
@@ -109,6 +112,7 @@ class Moves:
     ages_at_move: Sequence[str] = ()
     accounts: Sequence["Account"] = ()
     throughout: Sequence[str] = ()
+    in_flows: tuple[Floats, Floats] | None = None
 
     def __post_init__(self) -> None:
         make_plain(self, "flow_locations", "ages_at_move", "throughout")

@@ -188,6 +188,8 @@ def _checked(typed: RunSettings, folder: Path, notes: Sequence[str]) -> Check:
     run = {} if inputs is None else _describe_run(typed, inputs)
     if prepared.plan is not None:
         run["migration"] = prepared.plan.name
+    if prepared.parts is not None:
+        run["subpopulations"] = ", ".join(prepared.parts.views.names)
     return Check(
         run,
         {key: _describe_table(table) for key, table in tables.items()},

@@ -129,6 +129,11 @@ def _prepared(typed: Sequence[RunSettings], count: int) -> list[PreparedRun]:
         for problem in one.ledger.problems
     ]:
         raise InputError(problems)
+    if any(one.division for one in prepared):
+        raise InputError(
+            "A revision cannot share a difference among the inputs of subpopulations. Run both "
+            "rounds, and use `cohortproj compare` on their results."
+        )
     return prepared
 
 

@@ -79,6 +79,7 @@ def run(
     fertility: SectionKeys | None = None,
     mortality: SectionKeys | None = None,
     migration: str | MigrationModel | SectionKeys | None = None,
+    subpopulations: SectionKeys | None = None,
     scenario: SectionKeys | None = None,
     constrain: SectionKeys | None = None,
     output: SectionKeys | None = None,
@@ -105,6 +106,7 @@ def run(
     fertility: SectionKeys | None = None,
     mortality: SectionKeys | None = None,
     migration: str | MigrationModel | SectionKeys | None = None,
+    subpopulations: SectionKeys | None = None,
     scenario: SectionKeys | None = None,
     constrain: SectionKeys | None = None,
     output: SectionKeys | None = None,
@@ -154,6 +156,8 @@ def run(
     migration : str, plug-in or dict, optional
         A migration model's name, an object with the methods ``start`` and ``step``, or the section
         ``[migration]``.
+    subpopulations : dict, optional
+        The section ``[subpopulations]``, for a population table that has such a column.
     scenario : dict, optional
         The section ``[scenario]``.
     constrain : dict, optional
@@ -210,6 +214,7 @@ def run(
         "fertility": fertility,
         "mortality": mortality,
         "migration": migration,
+        "subpopulations": subpopulations,
         "scenario": scenario,
         "constrain": constrain,
         "output": output,

@@ -53,11 +53,11 @@ def rates_from_counts(
     else:
         middles = counts["period"].values + years / 2 - lag
     counts = counts.transpose("period", "location", "sex", "age")
-    exposure = years * _population_at(people, places + others, middles, table.source, ledger)
+    exposure = years * population_at(people, places + others, middles, table.source, ledger)
     infants = [0.2, 0.8]
     if span:
         before, after = (
-            _population_at(people, places + others, middles + shift, table.source, Ledger(), span)
+            population_at(people, places + others, middles + shift, table.source, Ledger(), span)
             for shift in (-span / 2, span / 2)
         )
         older = _aged(before, span, int(np.diff(people.values["age"]).max()))
@@ -148,7 +148,7 @@ def _shared_ages(ages: Ints, people: Table, key: str, table: Table) -> Ints:
     return bounds
 
 
-def _population_at(
+def population_at(
     people: Table, places: list[str], dates: Floats, source: str, ledger: Ledger, leeway: int = 0
 ) -> Floats:
     """By date, place, sex and age, on straight lines between the counts. NaN far from them all."""

@@ -99,11 +99,7 @@ def load_inputs(
         raise InputError(ledger.problems)
 
     def splicer(section: str) -> Splicer:
-        keys = getattr(settings, section)
-        defaults = Defaults(section, un, keys.borrow, base.places, timeline, ledger)
-        tables = own_tables(keys, section, base, un, ledger)
-        tables |= typed_tables(keys, section, base, timeline)
-        return Splicer(keys, base, defaults, timeline, ledger, tables)
+        return section_splicer(settings, section, base, un, timeline, ledger)
 
     with ledger.gathering("population.error"):
         uncertain_base = base_errors(settings, base, un, ledger)
@@ -136,6 +132,22 @@ def load_inputs(
         past_rates=PastRates(fertility.levels, mortality.levels, fertility.ages, base.step),
         uncertain_base=uncertain_base,
     )
+
+
+def section_splicer(
+    settings: RunSettings,
+    section: str,
+    base: BasePopulation,
+    un: Prospects,
+    timeline: Timeline,
+    ledger: Ledger,
+) -> Splicer:
+    """For fertility or mortality, whose tables ``read_tables`` has put in the ledger."""
+    keys = getattr(settings, section)
+    defaults = Defaults(section, un, keys.borrow, base.places, timeline, ledger)
+    tables = own_tables(keys, section, base, un, ledger)
+    tables |= typed_tables(keys, section, base, timeline)
+    return Splicer(keys, base, defaults, timeline, ledger, tables)
 
 
 def load_population(settings: RunSettings, ledger: Ledger) -> RunInputs:

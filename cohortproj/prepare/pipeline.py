@@ -9,6 +9,8 @@ from fertility_mortality_io.errors import InputError, Notice
 from migration.errors import ModelError
 
 from ..engine.constraint import Constraint
+from ..engine.subpopulations.division import Division
+from ..engine.subpopulations.movers import OwnMigration
 from ..inputs.load import RunInputs, load_inputs, load_population
 from ..inputs.nation import national_constraint
 from ..inputs.observed import with_observed
@@ -17,11 +19,13 @@ from ..inputs.surroundings import surround
 from ..migration_setup.past_populations import observed_population
 from ..migration_setup.plan import MigrationPlan, MigrationRequest
 from ..migration_setup.registry import runnable
+from ..migration_setup.subpopulations import own_migration
 from ..runner import limits
 from ..settings.run import RunSettings
 from ..settings.tables import TableSpec
 from .idle_keys import ALWAYS_USED, note_idle_keys
 from .resolve import resolve, track_record_keys, with_keys
+from .subpopulations import Parts, divide, find_parts
 
 _MIGRATION_TABLES = {
     "net": "net_migration",
@@ -42,7 +46,14 @@ class PreparedRun:
     keep: list[str] | None = None  # the places of the result, if not all
     constraint: Constraint | None = None
     plan: MigrationPlan | None = None
+    parts: Parts | None = None  # if the population file has subpopulations
+    division: Division | None = None
+    own_migration: OwnMigration | None = None
     _model_error: ModelError | None = None
+
+    def of_places(self, settings: RunSettings) -> RunSettings:
+        """``settings`` whose tables answer for whole places, even if they are by subpopulation."""
+        return self.parts.views.of(settings) if self.parts else settings
 
     def whole(self) -> tuple[RunInputs, MigrationPlan]:
         """Raises all the problems together, if there are any."""
@@ -76,23 +87,30 @@ def prepare(typed: RunSettings, path: Path) -> PreparedRun:
     run, resolved = PreparedRun(typed), None
     following = track_record_keys(typed)
     settings = with_keys(typed, following)
+    with run.stage("population") as ledger:
+        run.parts = find_parts(settings, ledger)
+    if run.ledger.problems:
+        return run
     with run.stage() as ledger:
-        run.inputs = load_inputs(settings, ledger)
+        run.inputs = load_inputs(run.of_places(settings), ledger)
     if run.inputs is None:
         with run.stage("population") as ledger:
             ledger.tables |= run.ledger.tables  # they may say when the run ends
-            run.inputs = load_population(typed, ledger)
+            run.inputs = load_population(run.of_places(typed), ledger)
     if run.inputs is not None:
         with run.stage("migration") as ledger:
             resolved = resolve(typed, run.inputs, ledger) | following
             run.settings = with_keys(typed, resolved)
     if resolved is not None and _needs_the_world(run):
-        _add_the_world(run, settings)
+        _add_the_world(run, run.of_places(settings))
+    if run.parts and run.inputs is not None and run.inputs.rates:
+        with run.stage("subpopulations") as ledger:
+            run.inputs, run.division = divide(settings, run.parts, run.inputs, ledger)
     _check_size(run, path)
     if run.inputs is not None:
         with run.stage("constrain") as ledger:
             run.constraint = national_constraint(
-                typed.constrain, run.inputs, typed.trajectories, ledger
+                run.of_places(typed).constrain, run.inputs, typed.trajectories, ledger
             )
     if run.constraint and run.constraint.varies_at_start:
         run.ledger.provenance.marks["fixed_base"] = []
@@ -169,17 +187,22 @@ def _plan_migration(run: PreparedRun) -> None:
     with run.stage("migration") as ledger:
         record = runnable(migration.model)
         assert record.set_up is not None
-        request = MigrationRequest.of(run.settings, inputs)
+        request = MigrationRequest.of(run.of_places(run.settings), inputs)
         run.plan = record.set_up(record, request, ledger)
         shown = run.plan.observed.merge(observed_population(request, ledger))
         run.inputs = replace(inputs, context=with_observed(inputs.context, shown))
+        if run.parts and run.division:
+            views, bases = run.parts.views, run.parts.bases
+            run.own_migration = own_migration(
+                run.settings, views, bases, run.division, inputs, run.plan, ledger
+            )
 
 
 def _read_migration_tables(run: PreparedRun) -> None:
     """Find the problems of the tables that a failed stage did not reach."""
-    inputs = run.inputs
+    inputs, migration = run.inputs, run.of_places(run.settings).migration
     for key, quantity in _MIGRATION_TABLES.items():
-        name, spec = f"migration.{key}", getattr(run.settings.migration, key)
+        name, spec = f"migration.{key}", getattr(migration, key)
         if isinstance(spec, TableSpec) and run.plan is None and name not in run.ledger.tables:
             with run.stage(name) as ledger:
                 ledger.tables[name] = spec.read(

@@ -3,13 +3,14 @@
 from migration.protocol import MigrationModel
 
 from ..engine.projection import Projection
+from ..engine.subpopulations.projection import DividedProjection
 from .pipeline import PreparedRun
 
 
 def projection_of(prepared: PreparedRun, plugin: MigrationModel) -> Projection:
     """``plugin`` is what the run's plan of migration built."""
     inputs, plan = prepared.whole()
-    return Projection(
+    whole = Projection(
         inputs.for_engine(),
         plugin,
         prepared.settings.seed,
@@ -17,3 +18,7 @@ def projection_of(prepared: PreparedRun, plugin: MigrationModel) -> Projection:
         name=plan.name,
         constraint=prepared.constraint,
     )
+    if prepared.division is None:
+        return whole
+    own = prepared.own_migration
+    return DividedProjection(**vars(whole), division=prepared.division, own_migration=own)

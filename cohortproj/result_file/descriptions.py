@@ -14,6 +14,9 @@ _DESCRIPTIONS: dict[str, tuple[str, str | None]] = {
     "origin": ("Place of origin", None),
     "destination": ("Place of destination", None),
     "birthplace": ("Place of birth", None),
+    "subpopulation": ("Subpopulation", None),
+    "from_subpopulation": ("Subpopulation that is left", None),
+    "to_subpopulation": ("Subpopulation that is joined", None),
     "corridor": ("Corridor", None),
     "sex": ("Sex", None),
     "age": ("Lower bound of the age group", _YEARS),
@@ -26,6 +29,8 @@ _DESCRIPTIONS: dict[str, tuple[str, str | None]] = {
     "emigration": ("Departures in the period", _PERSONS),
     "net_migration": ("Net migration in the period", _PERSONS),
     "adjustment": ("Change made in the period to add up to the nation", _PERSONS),
+    "transitions": ("Changes of subpopulation in the period", _PERSONS),
+    "net_transitions": ("Net gain from other subpopulations in the period", _PERSONS),
     "tfr": ("Total fertility rate", _TFR),
     "e0": ("Life expectancy at birth", _YEARS),
     "fertility_rate": ("Age-specific fertility rate", None),
@@ -57,6 +62,7 @@ _DESCRIPTIONS: dict[str, tuple[str, str | None]] = {
     "fixed_mortality": ("Whether mortality is the same in every trajectory", "1"),
     "fixed_national_fertility": ("Whether fertility follows a national path without spread", "1"),
     "fixed_national_mortality": ("Whether mortality follows a national path without spread", "1"),
+    "fixed_transitions": ("Whether changes of subpopulation have no uncertainty", "1"),
     "fixed_base": ("Whether the base population is taken as known", "1"),
     "as_published_fertility": ("Whether fertility varies as published, with no track record", "1"),
     "as_published_mortality": ("Whether mortality varies as published, with no track record", "1"),
@@ -78,6 +84,9 @@ def describe(name: str) -> dict[str, str]:
     >>> describe("deaths_by_age")["long_name"], describe("remittances_paid")["long_name"]
     ('Deaths in the period, by age', 'Remittances paid')
     """
+    if name.endswith("_by_subpopulation"):
+        whole = describe(name.removesuffix("_by_subpopulation"))
+        return whole | {"long_name": f"{whole['long_name']}, by subpopulation"}
     prefix = next((start for start in _PREFIXES if name.startswith(start)), "")
     stem = name.removeprefix(prefix).removesuffix("_by_age")
     title, units = _DESCRIPTIONS.get(stem, (stem.replace("_", " ").capitalize(), None))

@@ -26,7 +26,9 @@ _PLACE_DIMS = ("location", "origin", "destination", "birthplace")
 # A compact result rounds the large variables, which have one of these axes.
 _AGE_DIMS = {"age", "mother_age", "life_table_age", "birthplace"}
 # At full precision, the digits of these are too random to be worth compressing.
+_PLAIN: tuple[str, ...]
 _PLAIN = ("population", "mortality_rate", "fertility_rate", "births", "deaths", "tfr", "e0")
+_PLAIN += tuple(f"{name}_by_subpopulation" for name in _PLAIN)
 # Marks the flows that a run did not keep.
 NOT_KEPT = -1
 

@@ -97,7 +97,7 @@ def _had(name: str, values: xr.DataArray, dim: str, scalars: list[str]) -> bool:
         return not name.startswith(_CONTEXT)
     if name.startswith(_CONTEXT[:-1]) or {"year", "period"} & set(values.dims):
         return False
-    is_stock = "population" in name or "foreign_born" in name
+    is_stock = "population" in name.replace("subpopulation", "") or "foreign_born" in name
     return not {"year", "period"} <= set(scalars) or is_stock == (dim == "year")
 
 

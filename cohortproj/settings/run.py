@@ -18,6 +18,7 @@ from .constrain import ConstrainSettings
 from .inputs import FertilitySettings, MortalitySettings, PopulationSettings
 from .migration import MigrationSettings
 from .scenario import ScenarioSettings
+from .subpopulations import SubpopulationSettings
 
 MOST_TRAJECTORIES = 100_000
 MOST_YEARS = 500
@@ -95,6 +96,7 @@ class RunSettings(Section):
     fertility: FertilitySettings = FertilitySettings()
     mortality: MortalitySettings = MortalitySettings()
     migration: MigrationSettings = MigrationSettings()
+    subpopulations: SubpopulationSettings | None = None
     scenario: ScenarioSettings = ScenarioSettings()
     constrain: ConstrainSettings = ConstrainSettings()
     output: OutputSettings = OutputSettings()

@@ -17,6 +17,7 @@ from ..text import listing, suggest
 from .base import Section
 from .run import RunSettings, TypedKeys
 from .scenario import Variant
+from .subpopulations import SubpopulationSettings
 from .tables import TableSpec
 from .typed import TypedPath
 
@@ -40,6 +41,7 @@ _RIVALS = {
         [{"emigration_per_year"}, {"emigration_rate"}],
         [{"result"}, {"net", "net_per_year", "immigration", "emigration", *_GROSS_LEVELS}],
     ],
+    "subpopulations": [[{"transitions"}, {"transition_counts"}]],
     "constrain": [[{"result"}, {"totals"}]],
 }
 
@@ -195,6 +197,10 @@ def _flattened(given: Mapping[str, Any], default: object, at: Key) -> Iterator[t
     fields = type(default).model_fields if isinstance(default, Section) else {}
     for name, value in given.items():
         key, inner = (*at, str(name)), getattr(default, name) if name in fields else None
+        if key == ("subpopulations",):  # which a run may lack
+            inner = SubpopulationSettings()
+        elif key[0] == "subpopulations" and len(key) < 4 and _by_pair(key, value):
+            inner = {}
         hint = isinstance(default, TableSpec) and name in TableSpec.model_fields
         if not isinstance(value, dict) or hint:
             yield key, value
@@ -206,6 +212,12 @@ def _flattened(given: Mapping[str, Any], default: object, at: Key) -> Iterator[t
             yield from (((*key, _Detail(part)), one) for part, one in value.items())
         else:
             yield key, value
+
+
+def _by_pair(key: Key, value: object) -> bool:
+    """Whether these are typed transitions or children, of which a variant may change one pair."""
+    typed = isinstance(value, dict) and not value.keys() & {*TableSpec.model_fields, *_SEXES}
+    return typed and key[1] in ("transitions", "children")
 
 
 def _by_place(value: dict, fields: Mapping[str, pydantic.fields.FieldInfo], name: str) -> bool:

@@ -62,5 +62,15 @@ class Together:
                 extras,
                 [*total.ages_at_move, *moves.ages_at_move],
                 total.accounts,
+                in_flows=_in_flows(with_flows, rows, survivors.shape[1]),
             )
         return total
+
+
+def _in_flows(moves: Moves, rows: np.ndarray, places: int) -> tuple[Floats, Floats] | None:
+    if moves.flows is None:
+        return None
+    coming, going = moves.in_flows or (moves.arrivals, moves.departures)
+    if coming.shape[1] < places:
+        return placed(coming, rows, places), placed(going, rows, places)
+    return coming, going

@@ -44,9 +44,14 @@ def _tables():
     moving = noisy(600 * size * (0 * period + 1), 0.3)
     stocks = (4000 * ends).where(ends.origin != ends.destination)
     draws = 0 * _axis("trajectory", [1, 2, 3]) + 1
+    parts = xr.DataArray([0.75, 0.25], {"subpopulation": ["citizens", "foreigners"]})
     past_people = people.sel(year=list(PAST)).rename(year="period") * 5
     return {
         "population": people.sel(year=slice(START)).round(),
+        "divided": people.sel(year=slice(START)).round() * parts,
+        "naturalised": (size * (100 + period.sel(period=list(PAST)) % 7)).expand_dims(
+            {"from": ["foreigners"], "to": ["citizens"]}
+        ),
         "later-population": people.round(),
         "past-totals": (1.05 * people.sel(year=slice(START)).sum(["sex", "age"])).round(),
         "nation": 1.02 * people.sel(year=slice(START, None)).sum(["location", "age"]).round(),
@@ -120,6 +125,7 @@ def own_choices(folder):
         return str(folder / (name if "." in name else f"{name}.csv"))
 
     flows = {"migration.flows": file("flows"), "migration.model": "persistence"}
+    divided = {"population.file": file("divided")}
     forecast_tfr = {"fertility.rates": file("past-asfr"), "fertility.extend": "forecast"}
     forecast_e0 = {"mortality.rates": file("past-mx"), "mortality.extend": "forecast"}
     return {
@@ -238,6 +244,23 @@ def own_choices(folder):
         "scale": {"scenario.scale": [{"factor": 0.5, "origin": "North"}]},
         "shock": {"scenario.shock": [{"origin": "West", "year": 2025, "persons": 300}]},
         "limit": {"scenario.limit": [{"destination": "West", "per_year": 20, "refused": "stay"}]},
+        "transitions": divided | {"subpopulations.transitions": {"foreigners": {"citizens": 0.02}}},
+        "transition-counts": divided
+        | {
+            "subpopulations.transition_counts": file("naturalised"),
+            "subpopulations.extend": "hold",
+        },
+        "children": divided | {"subpopulations.children": {"foreigners": {"citizens": 0.25}}},
+        "ratios": divided
+        | {
+            "subpopulations.fertility_ratio": {"foreigners": {2020: 1.3, 2030: 1}},
+            "subpopulations.mortality_ratio": {"foreigners": 0.8},
+        },
+        "movers-divided": divided
+        | {
+            "subpopulations.arrivals": {"foreigners": 1},
+            "subpopulations.leaving_ratio": {"foreigners": 3},
+        },
         "totals": {"constrain.totals": file("nation")},
         "totals-of": {"constrain.totals": file("nation"), "constrain.location": "Nation"},
         "nation": {"constrain.result": file("nation.nc")},
