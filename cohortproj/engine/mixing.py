@@ -6,6 +6,9 @@ inputs could be changed. So the parts add up to the whole difference, and no ord
 
 Mixes begin in the later of the two first years. The base population of the projection that starts
 earlier is then the one that it has reached.
+
+A mix is only as good as its knowledge of the engine. So a projection with anything that is not
+listed here is refused, and so is one whose own mix does not give its population back.
 """
 
 import itertools
@@ -13,9 +16,11 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from fertility_mortality_io.errors import InputError
 from migration.protocol import Floats
 from migration.streams import Streams
 
@@ -25,6 +30,18 @@ from .projection import Projection
 
 PARTS = ("base_population", "fertility", "mortality", "migration")
 CONSTRAINT = "constraint"
+
+# The fields of a period's rates that make up a part.
+_RATES = {"fertility": ("fertility_rate", "sex_ratio", "start_weight"), "mortality": ("survival",)}
+# What is given to its part, or has no bearing on the population. Any other field would silently go
+# with the migration model, in whose projection a mix runs.
+_SHARED_OUT = {
+    *("inputs", "migration", "seed", "by_age", "name", "constraint"),
+    *("step", "years", "population", "open_age", "mother_ages", "life_table_ages", "rates"),
+    *("uncertain_base", "totals", "first_ages", "mortality_rate", "e0", "separation"),
+    *itertools.chain(*_RATES.values()),
+}
+_INSTEAD = "Run both rounds, and use `cohortproj compare` on their results."
 
 Mix = tuple[int, ...]  # for each part, 0 for the old projection's input and 1 for the new one's
 
@@ -58,6 +75,15 @@ class Mixer:
     pair: tuple[Projection, Projection]
     groups: Sequence[Sequence[str]]  # of places that both have, whose sums are wanted
 
+    def __post_init__(self) -> None:
+        for run in self.pair:
+            rates = next(run.inputs.rates.central())
+            for name in _not_shared_out(run, run.inputs, rates, run.constraint):
+                raise InputError(
+                    f"A revision cannot share out the effect of a round's {name.replace('_', ' ')}"
+                    f". {_INSTEAD}"
+                )
+
     @cached_property
     def years(self) -> list[int]:
         old, new = (one.inputs.years for one in self.pair)
@@ -87,8 +113,6 @@ class Mixer:
         for side, host in enumerate(self.pair):
             other = self.pair[1 - side]
             guest = _Guest(host.inputs, other.inputs)
-            labels = host.inputs.population["location"].to_index()
-            rows = [labels.get_indexer(list(group)) for group in self.groups]
             first = host.inputs.years.index(self.years[0])
             theirs = {y: guest.rates(rates[side][y], rates[1 - side][y]) for y in self.years[:-1]}
             base = {side: bases[side], 1 - side: guest.people(bases[side], bases[1 - side])}
@@ -97,11 +121,11 @@ class Mixer:
                 taken = dict(zip(self.parts, mix, strict=True))
                 if taken["migration"] != side:
                     continue
-                fertile, mortal = (
-                    rates[side] | ({} if taken[name] == side else theirs)
-                    for name in ("fertility", "mortality")
-                )
-                mixed = [replace(fertile[y], survival=mortal[y].survival) for y in fertile]
+                names = [name for part in _RATES if taken[part] != side for name in _RATES[part]]
+                mixed = [
+                    replace(own, **{name: getattr(theirs.get(year, own), name) for name in names})
+                    for year, own in rates[side].items()
+                ]
                 whose = taken.get(CONSTRAINT, side)
                 run = _MixedRun(
                     **_fields(self._with_rates(host, mixed)),
@@ -110,13 +134,28 @@ class Mixer:
                     later_constraint=limit[whose],
                     shift=self.pair[whose].inputs.years.index(self.years[0]) - first,
                 )
-                people = itertools.islice(_populations(run, trajectories), first, None)
-                by_year = [
-                    [whole[members].sum(axis=0) for members in rows]
-                    for whole in (one.sum(axis=0) for one in people)
-                ]
-                sums[mix] = _folded(np.array(by_year).swapaxes(0, 1), len(self.ages))
+                sums[mix] = self._sum(run, trajectories)
+            if 0 in trajectories:
+                self._check(host, sums[(side,) * len(self.parts)], trajectories)
         return sums
+
+    def _sum(self, run: Projection, trajectories: Sequence[int]) -> Floats:
+        labels = run.inputs.population["location"].to_index()
+        rows = [labels.get_indexer(list(group)) for group in self.groups]
+        first = run.inputs.years.index(self.years[0])
+        people = itertools.islice(_populations(run, trajectories), first, first + len(self.years))
+        by_year = [
+            [whole[members].sum(axis=0) for members in rows]
+            for whole in (one.sum(axis=0) for one in people)
+        ]
+        return _folded(np.array(by_year).swapaxes(0, 1), len(self.ages))
+
+    def _check(self, run: Projection, own_mix: Floats, trajectories: Sequence[int]) -> None:
+        if not np.allclose(own_mix, self._sum(run, trajectories), rtol=1e-9, atol=1e-6):
+            raise InputError(
+                f"A revision cannot repeat the round that has {run.name} from its parts, so its "
+                f"figures would be wrong. {_INSTEAD}"
+            )
 
     def _rates(self, run: Projection, trajectories: Sequence[int]) -> dict[int, PeriodRates]:
         """By period, with the mothers' ages of both projections. Each keeps its own seed."""
@@ -124,10 +163,14 @@ class Mixer:
         padding = (0, 0), (0, 0), (wanted.index(own[0]), wanted[::-1].index(own[-1]))
         years = [year for year in run.inputs.years if year < self.years[-1]]
         periods = run.inputs.rates.periods(Streams(run.seed, trajectories))
+        halves = np.full((run.inputs.population.sizes["location"], len(own)), 0.5)
         return {
             year: replace(
                 one,
                 fertility_rate=np.pad(one.fertility_rate, padding),
+                start_weight=np.pad(
+                    halves if one.start_weight is None else one.start_weight, padding[1:]
+                ),
                 mortality_rate=one.mortality_rate[:1, ..., :1].copy(),  # it is only reported
             )
             for year, one in zip(years, periods, strict=False)
@@ -197,8 +240,10 @@ class _Guest:
         return np.concatenate([people[..., :-1], oldest], axis=-1)
 
     def rates(self, own: PeriodRates, theirs: PeriodRates) -> PeriodRates:
+        assert own.start_weight is not None and theirs.start_weight is not None
         return replace(
             own,
+            start_weight=self._placed(own.start_weight[None], theirs.start_weight[None])[0],
             survival=self._placed(own.survival, _survival_on(theirs.survival, self._ages)),
             fertility_rate=self._placed(own.fertility_rate, theirs.fertility_rate),
             sex_ratio=self._placed(own.sex_ratio[None], theirs.sex_ratio[None])[0],
@@ -236,6 +281,14 @@ def _folded(people: Floats, ages: int) -> Floats:
 
 def _fields(run: Projection) -> dict:
     return {field.name: getattr(run, field.name) for field in fields(run)}
+
+
+def _not_shared_out(*holders: Any) -> Iterator[str]:
+    """The names of the fields that are set, and that no part takes."""
+    for holder in filter(None, holders):
+        for field in fields(holder):
+            if field.name not in _SHARED_OUT and getattr(holder, field.name) is not field.default:
+                yield field.name
 
 
 def _populations(run: Projection, trajectories: Sequence[int]) -> Iterator[Floats]:

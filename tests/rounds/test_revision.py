@@ -1,6 +1,7 @@
 """The parts of a revision, against whole runs and hand calculations."""
 
 import itertools
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,11 @@ import cohortproj
 from cohortproj import InputError
 from cohortproj.api.example_world import example_files
 from cohortproj.cli import app
-from cohortproj.engine.mixing import PARTS, shapley
+from cohortproj.engine.mixing import PARTS, Mixer, shapley
+from cohortproj.engine.projection import Projection
+from cohortproj.prepare.pipeline import prepare
+from cohortproj.prepare.projection import projection_of
+from cohortproj.settings.run import load_settings
 
 
 @pytest.fixture(scope="module")
@@ -75,17 +80,59 @@ def test_two_changes_share_their_interaction_and_the_others_get_nothing(old):
     assert_close(data["base_population"], 0)
 
 
+def test_fertility_by_cohort_is_all_in_the_part_of_fertility(old):
+    keys = old | {"step": 1, "end": 2026}
+    rates = pd.DataFrame({"age": range(13, 54), "rate": np.linspace(0.01, 0.08, 41)})
+    new = keys | {"fertility": {"rates": {"file": rates, "ages": "reached"}}}
+    for pair in ((keys, new), (new, keys)):
+        data = cohortproj.revision(*pair).data
+        assert_adds_up(data, *map(mean, pair))
+        assert_close(data["fertility"], data["difference"].squeeze())
+
+
+def test_the_errors_of_a_base_are_in_its_part(old, people):
+    new = old | {"population": {"file": people, "error": {"total": 0.05}}, "trajectories": 4}
+    data = cohortproj.revision(old, new).data
+    assert_adds_up(data, mean(old), mean(new))
+    assert abs(data["difference"]).max() > 1
+    assert_close(data["base_population"], data["difference"].squeeze())
+
+
+@dataclass(frozen=True)
+class Plagued(Projection):
+    def _adjust(self, population, year, trajectories):
+        return 0.9 * population
+
+
+@dataclass(frozen=True)
+class WithPlague(Projection):
+    plague_deaths: float | None = None
+
+
+@pytest.mark.parametrize(
+    ("kind", "more", "message"),
+    [(Plagued, {}, "cannot repeat"), (WithPlague, {"plague_deaths": 0.1}, "plague deaths")],
+)
+def test_what_the_mixes_do_not_know_is_refused(old, tmp_path, kind, more, message):
+    prepared = prepare(load_settings(**old), tmp_path / "result.nc")
+    plain = projection_of(prepared, prepared.plan.build().plugin)
+    with pytest.raises(InputError, match=message):
+        Mixer((plain, kind(**vars(plain), **more)), [["North"]]).sums([0])
+
+
 def test_a_later_start(old, people):
     # Standard age patterns are chosen for a run's own years, so these rounds have tables.
     ages = np.array([0, 1, *range(5, 101, 5)])
     dying = pd.DataFrame({"age": ages, "female": 1e-4 * 1.09**ages, "male": 1.5e-4 * 1.09**ages})
     bearing = pd.DataFrame({"age": range(15, 50, 5), "rate": 0.05})
     old = old | {"fertility": {"rates": bearing}, "mortality": {"rates": dying}}
+    # A table lacks the ages within its open group, so that group's survivors differ a little. Those
+    # who both come and go are a share of all survivors, and would carry that to younger ages.
+    old["migration"] = {"net_per_year": 100, "two_way_rate": 0}
     reached = cohortproj.run(**old)["population"].sel(year=[2025]).isel(trajectory=0, drop=True)
     same = cohortproj.revision(old, old | {"population": reached}).data
     assert same["year"].values.tolist() == [2025, 2030, 2035, 2040]
-    # A table lacks the ages within its open group, which also have a trace of the emigrants.
-    assert abs(same["base_population"].sel(age=slice(95))).max() < 1e-3
+    assert_close(same["base_population"].sel(age=slice(95)), 0)
     assert_close(same[list(PARTS[1:])].to_dataarray(), 0)
 
     new = old | {"population": 1.1 * reached, "mortality": {"e0_female": 88, "e0_male": 85}}
