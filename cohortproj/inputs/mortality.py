@@ -25,6 +25,7 @@ from ..settings.inputs import MortalitySettings
 from ..text import listing
 from .defaults import LAST_YEAR
 from .exact_cohorts import survival_powers
+from .model_mortality import ModelMortality
 from .population import SEXES, check_last_group
 from .possible import check_possible
 from .provenance import Ledger
@@ -84,15 +85,21 @@ def build_mortality(
     from_abridged = _Converter(5, oldest, section.kannisto, np.inf, splicer)
     un = defaults.source("mortality_rate")
     un = un and un.then(from_abridged)
-    standard = splicer.standard(e0, [rates, un], lambda e0: from_abridged(standard_death_rates(e0)))
+    model_rates, model = ModelMortality(section, splicer, un).sources(e0)
+    rates = rates or model_rates
+    standard = splicer.standard(
+        e0, [rates, model, un], lambda e0: from_abridged(standard_death_rates(e0))
+    )
 
     def implied(source: Source | None) -> Source | None:
         return source and source.then(lambda values: life_expectancy(values, step))
 
     un_e0 = implied(un)
     offered = [e0, implied(rates), un_e0]
-    levels = splicer.choose("life expectancy", offered, "rates, deaths, or e0_female and e0_male,")
-    patterns = splicer.choose("age pattern of mortality", [rates, un, standard], "rates")
+    levels = splicer.choose(
+        "life expectancy", offered, "rates, deaths, under_five, or e0_female and e0_male,"
+    )
+    patterns = splicer.choose("age pattern of mortality", [rates, model, un, standard], "rates")
     if rates and e0 and (both := [place for place in e0.columns if place in rates.columns]):
         ledger.note(
             "level-overrules-rates",

@@ -17,7 +17,7 @@ from ..settings.tables import TableSpec
 from ..settings.typed import TypedPath
 from .cohort_tables import by_completed_age, cohort_span
 from .counts import COUNTS, rates_from_counts
-from .population import BasePopulation
+from .population import SEXES, BasePopulation
 from .prospects import Prospects
 from .provenance import Ledger
 from .reference_date import by_calendar_year, calendar_lag, years_after_new_year
@@ -40,6 +40,8 @@ TABLES = {
         "probabilities": "death_probability",
         "e0_female": "e0",
         "e0_male": "e0",
+        "under_five": "death_probability",
+        "adult": "death_probability",
         "national": "e0",
     },
 }
@@ -185,6 +187,10 @@ def typed_tables(
         years = periods + calendar_lag(base.date)
         if key == "national":
             values = xr.DataArray(path.means(None, years, step), {"period": periods})
+        elif key in ("under_five", "adult") and set(path.paths) == set(SEXES):
+            means = np.column_stack([path.means(sex, years, step) for sex in SEXES])
+            values = xr.DataArray(means, {"period": periods, "sex": SEXES}, ("period", "sex"))
+            values = values.expand_dims(location=base.places.labels)
         else:
             paths = path.by_place(base.places, years, step, name)
             coords = {"period": periods, "location": list(paths)}

@@ -6,9 +6,11 @@ from typing import Annotated, Any, Literal, Self
 import pydantic
 from pydantic import Field
 
+from fertility_mortality_io.public.model_life_tables import FAMILIES, LOG_QUAD, unusable
+
 from .base import Places, Section
 from .tables import TableSpec
-from .typed import TypedOrTable, TypedPath
+from .typed import TypedOrTable, TypedPath, is_typed
 
 POSSIBLE = {"tfr": (0, 15), "e0": (5, 120)}
 _FORMS_OF_RATES = ("rates", "births", "deaths", "probabilities")
@@ -247,6 +249,21 @@ class MortalitySettings(RateSettings):
     e0_male: TypedOrTable | None = Field(
         default=None, description="Men's life expectancy at birth, in the form of e0_female."
     )
+    under_five: TypedOrTable | None = Field(
+        default=None,
+        description="The probability of dying before age 5, such as 0.060: a table, a number, or "
+        "numbers by year, and by place or sex. A model life table gives the other ages.",
+    )
+    adult: TypedOrTable | None = Field(
+        default=None,
+        description="The probability of dying between 15 and 60, in the form of under_five. It "
+        "goes with that key, in place of an e0.",
+    )
+    family: str | None = Field(
+        default=None,
+        description='The model life table that gives the ages: "log-quad", which under_five takes '
+        'by default, or a Coale-Demeny or UN family, such as "west" or "south-asian".',
+    )
     latest_pattern: bool | Places = Field(
         default=False,
         description="The places, or true for all, whose Lee-Carter projection starts from the last "
@@ -262,6 +279,35 @@ class MortalitySettings(RateSettings):
     @classmethod
     def _possible_e0(cls, given: object) -> object:
         return _possible(given, "e0")
+
+    @pydantic.field_validator("under_five", "adult", mode="before")
+    @classmethod
+    def _typed_by_sex(cls, given: Any) -> Any:
+        by_sex = isinstance(given, dict) and given and set(given) <= {"female", "male"}
+        if not (by_sex and all(map(is_typed, given.values()))):
+            return given
+        if len(given) == 1:
+            raise ValueError("Give both female and male, or one figure for both together.")
+        return TypedPath.model_validate(given)
+
+    @pydantic.field_validator("family")
+    @classmethod
+    def _known_family(cls, given: str | None) -> str | None:
+        name = given and "-".join(given.lower().replace("_", " ").split())
+        if name not in (None, LOG_QUAD, *FAMILIES):
+            raise ValueError(f"{given!r} is not one of {', '.join([LOG_QUAD, *FAMILIES])}.")
+        return name
+
+    @pydantic.model_validator(mode="after")
+    def _one_age_pattern(self) -> Self:
+        young, e0, adult = (x is not None for x in (self.under_five, self.e0_female, self.adult))
+        if text := unusable(young, e0, adult, self.family):
+            raise ValueError(text)
+        model = [key for key in ("under_five", "family") if getattr(self, key) is not None]
+        own = [key for key in _FORMS_OF_RATES if getattr(self, key, None) is not None]
+        if model and own:
+            raise ValueError(f"{own[0]} and {model[0]} both give the age pattern. Keep one.")
+        return self
 
     @pydantic.model_validator(mode="after")
     def _both_sexes(self) -> Self:

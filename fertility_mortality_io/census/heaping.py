@@ -28,7 +28,8 @@ _COHORTS, _COHORT_YEARS = 0.05, 6.0  # the relative size of real differences, an
 _TREND, _TREND_YEARS = 0.2, 10.0
 _PATTERN_YEARS = 40.0  # over which the pattern of heaping changes
 _IRREGULAR = 0.1  # the part of the flows that follows no pattern
-_ROUNDS = 4
+_STANDING_OUT = 2.0  # the size of real differences, over that of the bends that a round leaves
+_ROUNDS = 5
 
 
 def is_heaped(counts: ArrayLike, width: int = 1, *, plainly: bool = False) -> Flags:
@@ -141,16 +142,18 @@ def _unheaped(counts: Floats, width: int) -> Floats:
     ages = np.arange(size) * float(width)
     apart = abs(ages[:, None] - ages)
     real = _TREND**2 * np.exp(-((apart / _TREND_YEARS) ** 2) / 2)
-    real += _COHORTS**2 * np.exp(-apart / _COHORT_YEARS)
+    alike, cohorts = np.exp(-apart / _COHORT_YEARS), np.full(size, _COHORTS)
     # Children who were missed must not be taken for heaping, and made up from older ages.
     young = 0.2 * np.exp(-ages / 4)
-    real += np.outer(young, young) * np.exp(-apart / _COHORT_YEARS)
+    real += np.outer(young, young) * alike
     fading = (1 + 3**0.5 * apart / _PATTERN_YEARS) * np.exp(-(3**0.5) * apart / _PATTERN_YEARS)
     waves = np.array(
         [fading * np.cos(2 * np.pi * k * apart / 10) for k in range(1, 10 // width // 2 + 1)]
     )
     near = np.exp(-((apart / 6) ** 2) / 2)
     near /= near.sum(axis=1, keepdims=True)
+    close = np.exp(-((apart / 1.5) ** 2) / 2)
+    close /= close.sum(axis=1, keepdims=True)
     # Flow i goes from the group i to the next, the last into the open group.
     gains = np.eye(size, k=-1) - np.eye(size)
 
@@ -161,7 +164,8 @@ def _unheaped(counts: Floats, width: int) -> Floats:
         level = _level(true, apart)
         effect = gains * (level * strength) / level[:, None]
         pattern = np.tensordot(shares, waves, 1) + _IRREGULAR**2 * np.eye(size)
-        covariance = real + np.diag(1 / (level + 1)) + effect @ pattern @ effect.T
+        covariance = real + np.outer(cohorts, cohorts) * alike + np.diag(1 / (level + 1))
+        covariance += effect @ pattern @ effect.T
         weights = effect.T @ np.linalg.solve(covariance, closed / level - 1)
         relative = strength * (pattern @ weights)
         true = np.maximum(closed - gains @ (level * relative), level / 20)
@@ -170,6 +174,10 @@ def _unheaped(counts: Floats, width: int) -> Floats:
         power = ((shares[:, None] * (waves @ weights)) ** 2).mean(axis=1) + 1e-12
         shares = 0.98 * power / power.sum() + 0.02 / len(waves)
         strength = np.sqrt(near @ relative**2) + 1e-4
+        # And it allows for larger cohorts and smaller ones where some are left, as after a war.
+        # Not among the young, whose heaping is itself irregular.
+        bends = np.pad(abs(np.diff(np.log(true + 1), 2)), 1) * (ages >= 25) * (width == 1)
+        cohorts = np.hypot(_COHORTS, _STANDING_OUT * (close @ bends))
     true[_level(closed, apart, floor=0) < 1e-3] = 0  # ages far from anybody stay empty
     repaired = np.append(true, max(counts[-1] - into_open, counts[-1] / 2))
     return repaired * (counts.sum() / repaired.sum())

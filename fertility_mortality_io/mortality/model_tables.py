@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Flags, Floats
 from ..errors import InputError
-from ..public.model_life_tables import FAMILIES, LOG_QUAD, load_model
+from ..public.model_life_tables import FAMILIES, LOG_QUAD, load_model, unusable
 from .ages import unabridge
 from .life_tables import life_expectancy, life_table_ages, table_columns
 from .old_ages import OLDEST, level_off
@@ -176,20 +176,6 @@ def model_death_rates(
     for cell in np.argwhere(~fit.reached)[:1]:
         raise InputError(out_of_reach(given, fit, tuple(cell), family, step))
     return fit.rates
-
-
-def unusable(under_five: bool, e0: bool, adult: bool, family: str | None) -> str:
-    """Why these figures cannot be given together, if they cannot."""
-    if adult and not under_five:
-        return "adult needs under_five beside it. Add that."
-    if adult and e0:
-        return "under_five, adult and e0 are one figure too many for a model life table. Drop one."
-    if under_five and (e0 or adult) and family not in (None, LOG_QUAD):
-        return (
-            f'The family "{family}" has one table at each level, so it cannot meet under_five and '
-            f'{"e0" if e0 else "adult"} together. Drop one, or set family = "{LOG_QUAD}".'
-        )
-    return ""
 
 
 def out_of_reach(

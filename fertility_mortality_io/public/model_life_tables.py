@@ -22,6 +22,20 @@ FAMILIES = {
 }
 
 
+def unusable(under_five: bool, e0: bool, adult: bool, family: str | None) -> str:
+    """Why these figures cannot be given together, if they cannot."""
+    if adult and not under_five:
+        return "adult needs under_five beside it. Add that."
+    if adult and e0:
+        return "under_five, adult and e0 are one figure too many for a model life table. Drop one."
+    if under_five and (e0 or adult) and family not in (None, LOG_QUAD):
+        return (
+            f'The family "{family}" has one table at each level, so it cannot meet under_five and '
+            f'{"e0" if e0 else "adult"} together. Drop one, or set family = "{LOG_QUAD}".'
+        )
+    return ""
+
+
 def load_model(family: str) -> xr.Dataset:
     """``coefficients`` by term, sex and age, or ``log_rates`` by level, sex and age."""
     if family == LOG_QUAD:

@@ -75,8 +75,8 @@ def test_ungrouping_keeps_every_group(counts, bounds):
 
 def test_ten_year_groups_give_back_a_smooth_pyramid():
     ages = list(range(0, 71, 10))
-    singles = census.ungroup(np.add.reduceat(SMOOTH, ages), ages, 100)
-    assert singles[:80] == pytest.approx(SMOOTH[:80], rel=0.04)
+    singles = census.ungroup(np.add.reduceat(SMOOTH, ages), ages, 100, SMOOTH * np.exp(0.02 * AGES))
+    assert singles[:80] == pytest.approx(SMOOTH[:80], rel=0.01)
 
 
 def test_ratios_by_hand():
@@ -124,7 +124,7 @@ def test_every_family_has_its_e0(data, family):
 
 
 def test_figures_that_cannot_go_together_are_refused(data):
-    with pytest.raises(InputError, match="No log-quad life table for women .* nearest has e0"):
+    with pytest.raises(InputError, match=r"No log-quad life table for women .* nearest has e0"):
         model_death_rates(under_five=[0.2, 0.2], e0=[80, 78])
     with pytest.raises(InputError, match="one table at each level"):
         model_death_rates(under_five=0.05, e0=[66, 62], family="west")
