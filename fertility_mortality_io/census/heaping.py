@@ -140,7 +140,7 @@ def unheap(counts: ArrayLike, width: int = 1, *, where: ArrayLike | None = None)
 def _unheaped(counts: Floats, width: int) -> Floats:
     closed, size = counts[:-1], len(counts) - 1
     ages = np.arange(size) * float(width)
-    apart = abs(ages[:, None] - ages)
+    apart: Floats = abs(ages[:, None] - ages)
     real = _TREND**2 * np.exp(-((apart / _TREND_YEARS) ** 2) / 2)
     alike, cohorts = np.exp(-apart / _COHORT_YEARS), np.full(size, _COHORTS)
     # Children who were missed must not be taken for heaping, and made up from older ages.
