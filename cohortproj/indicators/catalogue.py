@@ -97,6 +97,12 @@ STANDARD = {
     "inflow": Indicator("Inflow", moves.inflow, "period", _has_border),
     "outflow": Indicator("Outflow", moves.outflow, "period", _has_border),
     "net_migration": Indicator("Net migration", moves.net_migration, "period"),
+    "target_migration": Indicator(
+        "Net migration for targets",
+        vital.target_migration,
+        "period",
+        lambda p: "target_migration" in p.result,
+    ),
     "moves_within": Indicator("Moves within", moves.moves_within, "period", _has_flows_within),
     "adjustment": Indicator(
         "Adjustment to the total", vital.adjustment, "period", lambda p: "adjustment" in p.result

@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import xarray as xr
 
+from ..result_file.events import missed_targets
 from ..result_file.reading import is_constant, summed
 from ..text import listing, listing_with_and
 from .selection import Place
@@ -34,18 +35,22 @@ class Fixed:
     # For how many members each component is fixed, and their share of the first year's population.
     components: dict[str, tuple[int, float]]
     total: bool = False  # whether a constraint to one path fixes the sum of the run's places
+    steered: tuple[str, ...] = ()  # the members that extra migration brings to a target
+    missed: tuple[str, ...] = ()  # a sentence for each target of a member that was not met
 
     @property
     def label(self) -> str:
         """A few words, for a column beside the figures."""
         parts = [words + where for words, where, _ in self._kinds()]
-        return "; ".join(parts + ["the sum of all places"] * self.total)
+        parts += ["the sum of all places"] * self.total + ["a target"] * bool(self.steered)
+        return "; ".join(parts + ["a target is missed"] * bool(self.missed))
 
     @property
     def condition(self) -> str:
         """What ends any sentence that states a probability."""
         parts = [f"{words} held fixed{where}" for words, where, _ in self._kinds()]
         parts += ["the sum of all places held fixed"] * self.total
+        parts += ["migration steered to a target"] * bool(self.steered)
         return f", with {' and '.join(parts)}" if parts else ""
 
     @property
@@ -66,7 +71,12 @@ class Fixed:
                 "The places are constrained to one path, so their sum has no uncertainty, and a "
                 "place's intervals are only those of its share."
             )
-        return " ".join(sentences)
+        if self.steered:
+            sentences.append(
+                f"Extra migration steers {listing(self.steered)} to a target, so the intervals "
+                "show what meeting it takes, and not what is likely."
+            )
+        return " ".join([*sentences, *self.missed])
 
     def _kinds(self) -> list[tuple[str, str, int]]:
         """The components that are fixed for the same members, where that is, and their number."""
@@ -94,7 +104,7 @@ def each_held_fixed(places: Sequence[Place]) -> list[Fixed]:
         marks = {name: _fixed(everyone, name) for name in COMPONENTS}
         for name, component in _NATIONAL.items():
             marks[name] = _marked(result, f"national_{component}") & ~marks[component]
-        total = _marked(result, "total")
+        total, steered = _marked(result, "total"), _marked(result, "by_target")
         for place in new:
             components = {
                 name: (int(marked.sum()), _share(place, marked))
@@ -102,7 +112,15 @@ def each_held_fixed(places: Sequence[Place]) -> list[Fixed]:
                 if (marked := everywhere[place.positions]).any()
             }
             constrained = bool(total[place.positions].any())
-            _KNOWN[place] = Fixed(place.name, len(place.members), components, constrained)
+            aimed = result["location"].values[[at for at in place.positions if steered[at]]]
+            _KNOWN[place] = Fixed(
+                place.name,
+                len(place.members),
+                components,
+                constrained,
+                tuple(aimed.tolist()),
+                tuple(missed_targets(result, place.members)),
+            )
     return [_KNOWN[place] for place in places]
 
 
@@ -111,7 +129,8 @@ def fixed_sentences(places: Sequence[Place]) -> list[str]:
     alike: dict[object, list[Fixed]] = {}
     for fixed in each_held_fixed(places):
         if fixed.label:
-            alike.setdefault(fixed.label if fixed.members == 1 else id(fixed), []).append(fixed)
+            shared = fixed.members == 1 and not (fixed.steered or fixed.missed)
+            alike.setdefault(fixed.label if shared else id(fixed), []).append(fixed)
     sentences = []
     for same in alike.values():
         name = listing([fixed.name for fixed in same])

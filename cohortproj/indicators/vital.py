@@ -264,3 +264,12 @@ def _pooled_e0(place: Place) -> xr.DataArray:
     rates = _pooled_rates(place, "mortality_rate").transpose(..., "sex", "life_table_age")
     years = life_expectancy(rates.values, place.step)
     return rates.isel(life_table_age=0, drop=True).copy(data=years)
+
+
+def target_migration(result: Result, place: Places = None) -> xr.DataArray:
+    """The part of each period's net migration that targets or housing called for."""
+
+    def compute(p: Place) -> xr.DataArray:
+        return of_sex(p.total("target_migration"), None)
+
+    return per_place(result, place, compute, "target_migration", UNITS)

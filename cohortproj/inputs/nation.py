@@ -40,7 +40,7 @@ def national_constraint(
         if "location" in table.values.dims:
             labels = table.values["location"].values.tolist()
             entries = [Entry(label, table.names.get(label, label)) for label in labels]
-            nation = _nation(Gazetteer(entries, table.source, countries=False), settings.location)
+            nation = nation_among(Gazetteer(entries, table.source, countries=False), settings.location)
             table = replace(table, values=table.values.sel(location=nation, drop=True))
             ledger.use("constrain.location")
     else:
@@ -75,7 +75,7 @@ def national_constraint(
     return Constraint(grouped, [age // inputs.step for age in ages])
 
 
-def _nation(places: Gazetteer, named: str | None) -> str:
+def nation_among(places: Gazetteer, named: str | None) -> str:
     if named is not None:
         return places.singles([named], "constrain.location")[0]
     if len(places.labels) > 1:
@@ -88,7 +88,7 @@ def _nation(places: Gazetteer, named: str | None) -> str:
 
 def _from_result(path: Path, named: str | None, trajectories: int) -> Table:
     with open_result(path) as result:
-        nation = _nation(Gazetteer(entries_of(result, prefix="location_"), path.name), named)
+        nation = nation_among(Gazetteer(entries_of(result, prefix="location_"), path.name), named)
         values = result["population"].sel(location=nation, drop=True)
         values = values.isel(trajectory=slice(trajectories)).load()
         day = result.attrs.get("population_date")

@@ -121,6 +121,7 @@ def plan_bilateral(record: ModelRecord, request: MigrationRequest, ledger: Ledge
         observed_flow=None if history is None else _by_step(history["flow"], step, inputs.step),
         cap_groups=cap_groups(caps, places),
         corridors=corridors,
+        cell_cap=caps.cell,
     )
 
 

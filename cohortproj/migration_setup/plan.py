@@ -53,5 +53,6 @@ class MigrationPlan:
     observed_flow: xr.DataArray | None = None
     cap_groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
     corridors: Sequence[tuple[str, str]] = ()
+    cell_cap: float | None = None  # of a flow model, per five years
     # The user's past migration, by period and place.
     observed: xr.Dataset = field(default_factory=xr.Dataset)

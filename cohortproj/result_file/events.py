@@ -1,10 +1,12 @@
-"""How often a run's caps bound and its emigration was cut, in words."""
+"""How often a run's caps bound, its emigration was cut and its targets were missed, in words."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 import xarray as xr
+
+from ..text import listing
 
 _TRAJECTORIES_AT_ONCE = 500
 
@@ -38,20 +40,42 @@ def event_notes(path: Path, cap_groups: Mapping[str, Sequence[str]]) -> list[str
                 )
         if "adjustment" in result:
             notes.append(_adjustment_note(result))
+        notes += missed_targets(result)
     return notes
 
 
 def _adjustment_note(result: xr.Dataset) -> str:
-    """Whether the places' own assumptions run above or below the nation's, from a sample."""
+    """How far the places' own assumptions are from the nation's, from a sample."""
     some = result.isel(trajectory=slice(_TRAJECTORIES_AT_ONCE))
-    change = some["adjustment"].sum("sex").mean(["trajectory", "period"]).to_series()
+    change = some["adjustment"].sum("sex")
+    signed, size = (one.mean(["trajectory", "period"]).to_series() for one in (change, abs(change)))
     people = some["population"].isel(year=0).sum(["sex", "age"]).mean("trajectory").to_series()
-    shares = (change / people.where(people > 0)).dropna()
+    shares = (size / people.where(people > 0)).fillna(0)
     return (
-        f"Adding up to the nation changed the places by {change.sum():+,.0f} persons a period on "
-        f"average, from {shares.min():+.2%} to {shares.max():+.2%} of a place's base population. "
-        "See adjustment."
+        f"Adding up to the nation changed the places by {size.sum():,.0f} persons a period on "
+        f"average, up or down: from {shares.min():.2%} to {shares.max():.2%} of a place's base "
+        f"population. Gains less losses average {round(signed.sum()):+,}. See adjustment."
     )
+
+
+def missed_targets(result: xr.Dataset, places: Collection[str] | None = None) -> list[str]:
+    """A sentence for each place, or each of ``places``, whose target was not always met."""
+    if "target_shortfall" not in result:
+        return []
+    sentences = []
+    for place in result["target"].values.tolist():
+        if places is not None and place not in places:
+            continue
+        miss = abs(result["target_shortfall"].sel(target=place).load())
+        if miss.any():
+            years = result["period"][miss.any("trajectory")].values + int(result.attrs["step"])
+            sentences.append(
+                f"The target for {place} could not be met within the caps on migration, in "
+                f"{int(miss.any('period').sum()):,} of {miss.sizes['trajectory']:,} trajectories: "
+                f"in {listing(years.tolist())} it is missed by up to {100 * float(miss.max()):.3g}%. "
+                "See target_shortfall."
+            )
+    return sentences
 
 
 def _means(variable: xr.DataArray) -> pd.DataFrame:

@@ -23,6 +23,10 @@ class ConstrainSettings(Section):
         coerce_numbers_to_str=True,
         description="Which place is the nation, if the result or the table holds several.",
     )
+    components: bool = Field(
+        default=False,
+        description="Whether births, deaths and foreign migration add up to the result's too.",
+    )
 
     @pydantic.model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -30,4 +34,9 @@ class ConstrainSettings(Section):
             raise ValueError("Give result or totals, not both.")
         if self.location is not None and self.result is None and self.totals is None:
             raise ValueError("location picks the nation from a result or from totals. Add one.")
+        if self.components and self.result is None:
+            raise ValueError(
+                "components takes the nation's births, deaths and migration from its result. Give "
+                'result = "nation.nc".'
+            )
         return self

@@ -3,7 +3,7 @@
 from typing import Literal, Self
 
 import pydantic
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from .base import Places, Section
 
@@ -57,6 +57,44 @@ class LimitSettings(_Span):
     )
 
 
+class _Steered(Section):
+    location: str = Field(coerce_numbers_to_str=True, description="The place.")
+    source: Literal["places", "outside"] | None = Field(
+        default=None,
+        description="Whether the extra migrants are exchanged with the run's other places, or with "
+        "the outside. By default it is the places under a constraint, and for housing with flows.",
+    )
+
+
+class TargetSettings(_Steered):
+    indicator: Literal["population", "support_ratio"] = Field(
+        default="population", description="What is to reach the values."
+    )
+    values: dict[int, PositiveFloat] = Field(min_length=1, description="The values, by year.")
+    ages: list[NonNegativeInt] | None = Field(
+        default=None,
+        min_length=1,
+        max_length=2,
+        description="The first and last age of the population, or the first alone for all above "
+        "it. For a support ratio they are the working ages, by default 15 and 64.",
+    )
+
+    @pydantic.model_validator(mode="after")
+    def _check_ages(self) -> Self:
+        if self.ages and self.ages[-1] < self.ages[0]:
+            raise ValueError(f"ages is {self.ages}. Give the younger age first.")
+        if self.ages and self.indicator == "support_ratio" and len(self.ages) == 1:
+            raise ValueError("A support ratio needs the first and last working age, as [20, 64].")
+        return self
+
+
+class HousingSettings(_Steered):
+    dwellings: dict[int, float] = Field(
+        min_length=1, description="How many more than the trend holds, in all, by each year."
+    )
+    persons_per_dwelling: PositiveFloat = Field(description="The people in each of them.")
+
+
 Variant = Literal[
     "low-fertility", "high-fertility", "constant-fertility", "constant-mortality", "zero-migration"
 ]
@@ -67,3 +105,9 @@ class ScenarioSettings(Section):
     scale: list[ScaleSettings] = Field(default=[], description="Flows that are multiplied.")
     shock: list[ShockSettings] = Field(default=[], description="Sudden departures.")
     limit: list[LimitSettings] = Field(default=[], description="Limits on inflows.")
+    target: list[TargetSettings] = Field(
+        default=[], description="Populations or support ratios that extra migration is to reach."
+    )
+    housing: list[HousingSettings] = Field(
+        default=[], description="Dwellings beyond the trend, which extra migration fills."
+    )
