@@ -3,6 +3,7 @@
 python benchmarks/australia.py                          both tests
 python benchmarks/australia.py corridors                only the first
 python benchmarks/australia.py projections 1996         only the second, from chosen years
+python benchmarks/australia.py components               the example under a national result
 
 corridors: the moves of 2011-2016, given their true totals by corridor, are split by age and sex
 with what was known in 2011. The score is the mean absolute error of net migration in a state's
@@ -14,6 +15,7 @@ to the nation's observed population by age and sex, and nothing else that is lat
 
 import logging
 import sys
+import tempfile
 import tomllib
 from copy import deepcopy
 from pathlib import Path
@@ -109,8 +111,47 @@ def projections(starts: list[int], years: int = 10) -> pd.DataFrame:
     return table.groupby(["quantity", "start", "run"], observed=True)[measures].mean()
 
 
+def components(trajectories: int = 100) -> pd.DataFrame:
+    """The largest relative gaps from a run of the summed tables, and the adjustment's size."""
+    example = EXAMPLE | {"trajectories": trajectories, "workers": 1, "progress": False}
+    nation = deepcopy(example)
+    nation["population"] = {"file": whole(PEOPLE, "population"), "date": "06-30"}
+    nation["migration"]["model"] = "given"
+    del nation["migration"]["flows"], nation["migration"]["flow_ages"]
+    for section, key in (
+        ("fertility", "births"),
+        ("mortality", "deaths"),
+        ("migration", "immigration"),
+        ("migration", "emigration"),
+    ):
+        nation[section][key] = whole(nation[section][key], key)
+    rows = {}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "nation.nc"
+        with cohortproj.run(**nation, out=path) as national:
+            for matched in (False, True):
+                result = cohortproj.run(
+                    **example, constrain={"result": path, "components": matched}
+                )
+                within, row = result["flow"].sum(["origin", "destination"]), {}
+                for name in ("births", "deaths", "immigration", "emigration"):
+                    own, wanted = (one[name].sum(["location", "sex"]) for one in (result, national))
+                    own -= within * name.endswith("gration")
+                    row[name] = float(abs(own / wanted - 1).max())
+                size = abs(result["adjustment"].sum("sex")).sum("location")
+                rows[f"components = {matched}"] = row | {"adjustment": float(size.mean())}
+    return pd.DataFrame(rows)
+
+
+def whole(table: dict[str, Any], quantity: str) -> xr.DataArray:
+    return read(table, quantity).sum("location", skipna=False).expand_dims(location=["AUS"])
+
+
 def main(words: list[str]) -> None:
     logging.getLogger("cohortproj").setLevel(logging.ERROR)
+    if "components" in words:
+        print(components().to_string(float_format="{:.3g}".format))
+        return
     years = [int(word) for word in words if word.isdigit()]
     if "projections" not in words:
         print(corridors(*years[:1]).round(2).to_string(), end="\n\n")

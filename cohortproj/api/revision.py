@@ -173,6 +173,11 @@ def _shown_years(years: int | Sequence[int] | Array | None, shared: list[int]) -
 def _territories(places: Places, prepared: Sequence[PreparedRun]) -> list[Territory]:
     gazetteers = [one.whole()[0].places for one in prepared]
     old, new = (set(one.labels) for one in gazetteers)
+    if any(one.components or one.targets for one in prepared):
+        raise InputError(
+            "A round has targets, housing or constrain.components, which undo what a change of "
+            "one input would do. Remove them to split the revision, or `compare` the results."
+        )
     if old != new and any(one.constraint for one in prepared):
         raise InputError(
             f"Only one of the rounds has {listing(sorted(old ^ new))}, so one's constraint cannot "

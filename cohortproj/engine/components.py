@@ -60,15 +60,15 @@ class Components:
         trace = _TRACE * (end + _TRACE)
         mobile = trace * (WELCH_RAFTERY.weights(ages) + _TRACE)
         from_regions, to_regions = _among_regions(moves, places)
-        arriving = moves.arrivals - from_regions + mobile
-        leaving = moves.departures - to_regions + mobile
-        early = 0.5 * np.isin(places, list(moves.ages_at_move))[:, None, None]
+        arriving: Floats = moves.arrivals - from_regions + mobile
+        leaving: Floats = moves.departures - to_regions + mobile
+        early = np.where(np.isin(places, list(moves.ages_at_move)), 0.5, 0.0)[:, None, None]
         own = [_by_cohort(arriving, early), _by_cohort(leaving, early), lived.cohort_deaths + trace]
         # Each cohort as it would end with the nation's births, and no deaths or foreign moves.
         closed = end - _by_cohort(arriving - leaving, early) + lived.cohort_deaths
         closed[..., 0] += summed(births) - summed(lived.births)
 
-        # The moves among regions cancel, but their split by sex is only an estimate.
+        # The moves among regions cancel, but their split by sex may be only an estimate.
         stray = summed(_over_places(from_regions - to_regions))
         stray_in = stray * _ratio(came, came + went)
         totals = came - stray_in, went + stray - stray_in, died
@@ -77,7 +77,9 @@ class Components:
         widths = np.diff([*self.nation.first_ages, len(ages)])
         coming, going, deaths = (
             cells * (new / old).repeat(widths, axis=-1)[:, None]
-            for cells, old, new in zip(own, before, self._raked(before, totals, wanted), strict=True)
+            for cells, old, new in zip(
+                own, before, self._raked(before, totals, wanted), strict=True
+            )
         )
         going, deaths = _within(closed + coming, going, deaths)
 
@@ -129,7 +131,10 @@ def _scaled_births(births: Floats, wanted: Floats, people: Floats, first_mother:
 
 
 def _among_regions(moves: Moves, places: list[str]) -> tuple[Floats, Floats]:
-    """The arrivals and departures that the flows explain, as the same share of each cell."""
+    """The arrivals and departures that the flows explain.
+
+    Where a model does not say which they are, they are the same share of each cell.
+    """
     inflow, outflow = np.zeros((2, *moves.arrivals.shape[:2]))
     if moves.flows is not None:
         row_of = {place: row for row, place in enumerate(places)}
@@ -138,9 +143,11 @@ def _among_regions(moves: Moves, places: list[str]) -> tuple[Floats, Floats]:
         inflow[:, rows], outflow[:, rows] = summed(flows.swapaxes(1, 2)), summed(flows)
     arrivals, departures = (
         cells * np.minimum(_ratio(flow, summed(cells, axes=2)), 1)[..., None, None]
-        for cells, flow in ((moves.arrivals, inflow), (moves.departures, outflow))
+        for cells, flow in zip(
+            moves.in_flows or (moves.arrivals, moves.departures), (inflow, outflow), strict=True
+        )
     )
-    return arrivals, departures
+    return np.minimum(arrivals, moves.arrivals), np.minimum(departures, moves.departures)
 
 
 def _within(people: Floats, going: Floats, deaths: Floats) -> tuple[Floats, Floats]:

@@ -10,6 +10,7 @@ from migration.errors import ModelError
 from migration.protocol import Extra, Floats, Frame, MigrationModel, Moves
 from migration.streams import Streams
 
+from .components import Components
 from .constraint import Constraint
 from .inputs import Inputs, PeriodRates
 from .step import (
@@ -20,6 +21,7 @@ from .step import (
     survive_with_even_migration,
     survive_with_steady_migration,
 )
+from .targets import Targets
 
 _SEX = ("location", "sex")
 _AGE = ("location", "sex", "age")
@@ -35,6 +37,8 @@ class Projection:
     by_age: bool = False
     name: str = field(default="the migration model")  # for error messages
     constraint: Constraint | None = None
+    components: Components | None = field(default=None, kw_only=True)
+    targets: Targets | None = field(default=None, kw_only=True)
 
     def periods(self, trajectories: Sequence[int]) -> Iterator[dict[str, Extra]]:
         """Each period's outputs by name, in the same form as a migration model's own."""
@@ -49,6 +53,8 @@ class Projection:
         frame = Frame(locations, ages, inputs.step, inputs.years[0], streams, base)
         state = self.migration.start(frame)
         all_rates = inputs.rates.periods(streams, separation=self.by_age)
+        trend = replace(self, targets=None).periods(trajectories) if self.targets else iter(())
+        goals = self.targets.goals(trend) if self.targets else []
 
         for period, (year, rates) in enumerate(zip(inputs.years[:-1], all_rates, strict=False)):
             lived = survive(population, rates, inputs.step, first_mother)
@@ -76,7 +82,17 @@ class Projection:
                 )
                 for account in moves.accounts:
                     account.migrate(moves, _with_newborn(lived, rows), end)
+            if self.components:
+                rates, lived, moves, end = self.components.apply(
+                    inputs, period, trajectories, rates, lived, moves, end
+                )
             free, end = end, self._adjust(end, period + 1, trajectories)
+            if self.targets:
+                now = [goal[:, period + 1] for goal in goals]
+                moves, extra = self.targets.meet(now, lived.survivors, moves, end, self.by_age)
+                free, end = free + extra, end + extra
+            if self.components or self.targets:
+                _recount(moves, lived, np.maximum(free, 0), locations)
             for account in moves.accounts:
                 moves = replace(moves, extras={**moves.extras, **account.close(end)})
             outputs = self._outputs(rates, lived, moves, locations)
@@ -167,6 +183,14 @@ class Projection:
         if taken := sorted(moves.extras.keys() & {"population", *outputs}):
             raise ModelError(f"{self.name} named an extra {taken[0]!r}, which the result uses.")
         return {**outputs, **moves.extras}
+
+
+def _recount(moves: Moves, lived: Survived, end: Floats, locations: list[str]) -> None:
+    """Tell the accounts of events that the engine changed. Moves without flows are foreign."""
+    if moves.flows is None:
+        moves = replace(moves, flows=np.zeros((len(end), 1, 1)), flow_locations=locations[:1])
+    for account in moves.accounts:
+        account.migrate(moves, _with_newborn(lived, np.arange(len(locations))), end)
 
 
 def _with_newborn(lived: Survived, rows: np.ndarray) -> Floats:

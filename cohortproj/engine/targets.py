@@ -102,7 +102,7 @@ class Targets:
             moves,
             arrivals=moves.arrivals + extra.coming,
             departures=moves.departures + extra.going,
-            flows=extra.flows,
+            flows=moves.flows if extra.flows is None else extra.flows,
             extras=extras,
         ), net
 
@@ -116,7 +116,9 @@ class _ExtraMoves:
         self.is_partner = np.ones(end.shape[1], bool)  # no target may undo another
         self._room = targets.most_leaving * np.clip(survivors - moves.departures, 0, end)
         self._leavers = end * (targets.propensity + _TRACE)
-        self.flows, self.corridors, self._linked = moves.flows, None, []
+        self.flows: Floats | None = None  # these two only if extra movers are to join them
+        self.corridors: Floats | None = None
+        self._linked: list[int] = []
         if moves.flows is not None:
             row_of = {place: row for row, place in enumerate(targets.places)}
             self._linked = [row_of[place] for place in moves.flow_locations or targets.places]

@@ -119,7 +119,7 @@ def each_held_fixed(places: Sequence[Place]) -> list[Fixed]:
                 components,
                 constrained,
                 tuple(aimed.tolist()),
-                tuple(missed_targets(result, place.members)),
+                tuple(missed_targets(result, place.step, place.members)),
             )
     return [_KNOWN[place] for place in places]
 

@@ -40,7 +40,9 @@ def national_constraint(
         if "location" in table.values.dims:
             labels = table.values["location"].values.tolist()
             entries = [Entry(label, table.names.get(label, label)) for label in labels]
-            nation = nation_among(Gazetteer(entries, table.source, countries=False), settings.location)
+            nation = nation_among(
+                Gazetteer(entries, table.source, countries=False), settings.location
+            )
             table = replace(table, values=table.values.sel(location=nation, drop=True))
             ledger.use("constrain.location")
     else:

@@ -67,7 +67,7 @@ def national_components(
     ledger.use("constrain.components")
     ledger.note(
         "components",
-        f"The places' births, deaths and {'immigration and emigration' if gross else 'net migration'}"
+        f"The places' births, deaths and {'foreign' if gross else 'net'} migration"
         f" are scaled to those of {path.name}, and their TFR and e0 change with them."
         + (
             ""

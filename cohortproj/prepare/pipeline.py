@@ -8,11 +8,14 @@ from pathlib import Path
 from fertility_mortality_io.errors import InputError, Notice
 from migration.errors import ModelError
 
+from ..engine.components import Components
 from ..engine.constraint import Constraint
 from ..engine.subpopulations.division import Division
 from ..engine.subpopulations.movers import OwnMigration
+from ..engine.targets import Targets
 from ..inputs.load import RunInputs, load_inputs, load_population
 from ..inputs.nation import national_constraint
+from ..inputs.national_components import national_components
 from ..inputs.observed import with_observed
 from ..inputs.provenance import Ledger
 from ..inputs.surroundings import surround
@@ -26,6 +29,7 @@ from ..settings.tables import TableSpec
 from .idle_keys import ALWAYS_USED, note_idle_keys
 from .resolve import resolve, track_record_keys, with_keys
 from .subpopulations import Parts, divide, find_parts
+from .targets import plan_targets
 
 _MIGRATION_TABLES = {
     "net": "net_migration",
@@ -46,6 +50,8 @@ class PreparedRun:
     keep: list[str] | None = None  # the places of the result, if not all
     constraint: Constraint | None = None
     plan: MigrationPlan | None = None
+    components: Components | None = None
+    targets: Targets | None = None
     parts: Parts | None = None  # if the population file has subpopulations
     division: Division | None = None
     own_migration: OwnMigration | None = None
@@ -116,6 +122,7 @@ def prepare(typed: RunSettings, path: Path) -> PreparedRun:
         run.ledger.provenance.marks["fixed_base"] = []
     if resolved is not None:
         _plan_migration(run)
+        _plan_steering(run)
     if resolved is None or run.ledger.problems:
         _read_migration_tables(run)
         return run
@@ -196,6 +203,35 @@ def _plan_migration(run: PreparedRun) -> None:
             run.own_migration = own_migration(
                 run.settings, views, bases, run.division, inputs, run.plan, ledger
             )
+
+
+def _plan_steering(run: PreparedRun) -> None:
+    """What the engine does to a period's events: components that add up, and targets."""
+    settings, inputs, plan = run.settings, run.inputs, run.plan
+    if inputs is None or plan is None:
+        return
+    linked = [place for places in plan.cap_groups.values() for place in places]
+    if settings.constrain.components and run.constraint:
+        with run.stage("constrain.components") as ledger:
+            _refuse_subpopulations(run, "constrain.components")
+            gross = bool(linked) and not plan.marks.get("net_only")
+            run.components = national_components(
+                settings.constrain, run.constraint, inputs, gross, ledger
+            )
+    if settings.scenario.target or settings.scenario.housing:
+        key = "scenario.target" if settings.scenario.target else "scenario.housing"
+        with run.stage(key) as ledger:
+            _refuse_subpopulations(run, key)
+            request = MigrationRequest.of(settings, inputs)
+            run.targets = plan_targets(request, linked, plan.cell_cap, bool(run.constraint), ledger)
+
+
+def _refuse_subpopulations(run: PreparedRun, key: str) -> None:
+    if run.parts or run.division:
+        raise InputError(
+            f"{key} changes the events of whole places, and cannot share that change among "
+            "subpopulations. Remove it, or give a population without subpopulations."
+        )
 
 
 def _read_migration_tables(run: PreparedRun) -> None:

@@ -17,6 +17,8 @@ def projection_of(prepared: PreparedRun, plugin: MigrationModel) -> Projection:
         by_age=prepared.settings.output.by_age,
         name=plan.name,
         constraint=prepared.constraint,
+        components=prepared.components,
+        targets=prepared.targets,
     )
     if prepared.division is None:
         return whole

@@ -32,6 +32,7 @@ def plan_targets(
     """``linked`` are the places that have flows, and ``cell_cap`` is the cap of those flows."""
     scenario, inputs = request.scenario, request.inputs
     places = inputs.places.labels
+    each: list[tuple[str | None, Target]]
     each = [(one.source, _target(one, inputs)) for one in scenario.target]
     built: dict[tuple[str | None, int], Target] = {}
     for housing in scenario.housing:
@@ -57,7 +58,7 @@ def plan_targets(
         if source == "outside" and constrained:
             raise InputError(
                 f"[scenario] brings people to {place} from outside, and [constrain] fixes the "
-                'nation\'s population. Set source = "places", or give the nation\'s run the target.'
+                "nation's population. Set source = \"places\", or give the nation's run the target."
             )
         if source == "places" and not partners:
             raise InputError(
@@ -73,7 +74,8 @@ def plan_targets(
                 "targets",
                 f"Extra migrants from or to {origin} steer {listing(named)} in each trajectory. "
                 "They count in immigration and emigration. See target_migration."
-                + " The nation's population stays as it is." * constrained,
+                + " The nation's population stays as it is."
+                * constrained,
                 key="scenario.target" if scenario.target else "scenario.housing",
             )
     ledger.use("scenario.target", "scenario.housing", "migration.caps.cell")
@@ -83,7 +85,9 @@ def plan_targets(
     outside = not all(one.from_places for one in targets)
     schedule = age_schedule(request, ledger, as_rates=False) if outside else WELCH_RAFTERY
     arriving = schedule.weights(ages)
-    cap = next(one for one in (request.migration.caps.cell, cell_cap, Caps().cell) if one is not None)
+    cap = next(
+        one for one in (request.migration.caps.cell, cell_cap, Caps().cell) if one is not None
+    )
     return Targets(
         targets,
         places,

@@ -31,6 +31,9 @@ _DESCRIPTIONS: dict[str, tuple[str, str | None]] = {
     "adjustment": ("Change made in the period to add up to the nation", _PERSONS),
     "transitions": ("Changes of subpopulation in the period", _PERSONS),
     "net_transitions": ("Net gain from other subpopulations in the period", _PERSONS),
+    "target": ("Place that has a target or housing", None),
+    "target_migration": ("Net migration in the period that targets called for", _PERSONS),
+    "target_shortfall": ("Share of the target that is lacking at the period's end", "1"),
     "tfr": ("Total fertility rate", _TFR),
     "e0": ("Life expectancy at birth", _YEARS),
     "fertility_rate": ("Age-specific fertility rate", None),
@@ -66,6 +69,7 @@ _DESCRIPTIONS: dict[str, tuple[str, str | None]] = {
     "fixed_base": ("Whether the base population is taken as known", "1"),
     "as_published_fertility": ("Whether fertility varies as published, with no track record", "1"),
     "as_published_mortality": ("Whether mortality varies as published, with no track record", "1"),
+    "fixed_by_target": ("Whether extra migration steers the place to a target", "1"),
     "fixed_total": ("Whether the places are constrained to add up to one path", "1"),
 }
 _PREFIXES = {

@@ -40,7 +40,7 @@ def event_notes(path: Path, cap_groups: Mapping[str, Sequence[str]]) -> list[str
                 )
         if "adjustment" in result:
             notes.append(_adjustment_note(result))
-        notes += missed_targets(result)
+        notes += missed_targets(result, int(result["year"][1] - result["year"][0]))
     return notes
 
 
@@ -58,7 +58,9 @@ def _adjustment_note(result: xr.Dataset) -> str:
     )
 
 
-def missed_targets(result: xr.Dataset, places: Collection[str] | None = None) -> list[str]:
+def missed_targets(
+    result: xr.Dataset, step: int, places: Collection[str] | None = None
+) -> list[str]:
     """A sentence for each place, or each of ``places``, whose target was not always met."""
     if "target_shortfall" not in result:
         return []
@@ -68,12 +70,12 @@ def missed_targets(result: xr.Dataset, places: Collection[str] | None = None) ->
             continue
         miss = abs(result["target_shortfall"].sel(target=place).load())
         if miss.any():
-            years = result["period"][miss.any("trajectory")].values + int(result.attrs["step"])
+            years = result["period"][miss.any("trajectory")].values + step
             sentences.append(
                 f"The target for {place} could not be met within the caps on migration, in "
                 f"{int(miss.any('period').sum()):,} of {miss.sizes['trajectory']:,} trajectories: "
-                f"in {listing(years.tolist())} it is missed by up to {100 * float(miss.max()):.3g}%. "
-                "See target_shortfall."
+                f"in {listing(years.tolist())} it is missed by up to "
+                f"{100 * float(miss.max()):.3g}%. See target_shortfall."
             )
     return sentences
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import cohortproj
-from cohortproj import InputError
+from cohortproj import InputError, indicators
 from cohortproj.result_file import layout
 
 from ..settings import small_world
@@ -64,14 +64,14 @@ def test_a_population_is_met_in_every_trajectory(run, choices, factor):
 
 def test_a_support_ratio_and_a_range_of_ages_are_met(run):
     trend = run()
-    ratio = 1.1 * float(cohortproj.support_ratio(trend, "North").sel(year=END).mean())
+    ratio = 1.1 * float(indicators.support_ratio(trend, "North").sel(year=END).mean())
     young = 1.05 * float(people(trend, "West", slice(20, 35)).sel(year=END).mean())
     targets = [
         {"location": "North", "indicator": "support_ratio", "values": {END: ratio}},
         {"location": "West", "ages": [20, 39], "values": {END: young}},
     ]
     result = run(scenario={"target": targets})
-    np.testing.assert_allclose(cohortproj.support_ratio(result, "North").sel(year=END), ratio)
+    np.testing.assert_allclose(indicators.support_ratio(result, "North").sel(year=END), ratio)
     np.testing.assert_allclose(people(result, "West", slice(20, 35)).sel(year=END), young)
     said = str(cohortproj.summary(result, "North"))
     assert "Net migration for targets" in said and "steers North" in said

@@ -264,6 +264,13 @@ def own_choices(folder):
         "totals": {"constrain.totals": file("nation")},
         "totals-of": {"constrain.totals": file("nation"), "constrain.location": "Nation"},
         "nation": {"constrain.result": file("nation.nc")},
+        "components": {"constrain.result": file("nation.nc"), "constrain.components": True},
+        "target": {"scenario.target": [{"location": "North", "values": {END: 30_000}}]},
+        "housing": {
+            "scenario.housing": [
+                {"location": "West", "dwellings": {2030: 90}, "persons_per_dwelling": 2.2}
+            ]
+        },
         "kept": {"output.locations": "North"},
         "by-age": {"output.by_age": True},
         "corridor": {"output.corridors": [["North", "West"]]},
