@@ -48,6 +48,7 @@ nav:
       - Use tables by cohort: cohort-tables.md
       - Make regions add up: constrain.md
       - Run scenarios: scenarios.md
+      - Meet targets and fill dwellings: targets.md
       - Produce a round of variants: rounds.md
       - Question a result: answers.md
       - Explore and report: report.md
