@@ -14,6 +14,7 @@ from ..inputs.population import BasePopulation
 from ..inputs.provenance import Ledger
 from ..inputs.subpopulations.base import base_populations, observed_totals, on_run_ages, own_rates
 from ..inputs.subpopulations.children import children_shares
+from ..inputs.subpopulations.leaving import observed_leaving
 from ..inputs.subpopulations.transitions import build_transitions
 from ..inputs.subpopulations.typed import arrival_shares, by_subpopulation
 from ..inputs.subpopulations.views import DIM, Views, find_subpopulations
@@ -66,6 +67,10 @@ def divide(
         with ledger.gathering(key := f"subpopulations.{name}"):
             ratios = by_subpopulation(getattr(keys, name), key, 1.0, views, inputs)
             division = replace(division, **{name: ratios})  # type: ignore[arg-type]
+    with ledger.gathering("migration.flows"):
+        observed = observed_leaving(settings, views, base, inputs, ledger)
+        if division.leaving_ratio is None:
+            division = replace(division, leaving_ratio=observed)
     ledger.use("subpopulations.fertility_ratio", "subpopulations.mortality_ratio")
     with ledger.gathering("subpopulations.arrivals"):
         division = replace(division, arrivals=arrival_shares(keys.arrivals, views, inputs))
@@ -88,6 +93,13 @@ def _check_the_rest(
     names = listing_with_and(views.names)
     ledger.note("subpopulations", f"The population is divided into {names}.", key="population")
     for section in ("fertility", "mortality"):
+        if views.divides(section):
+            ledger.note(
+                "rates-by-subpopulation",
+                f"{section.capitalize()} is by subpopulation. The result shows their mean for a "
+                f"whole place, and the table of `cohortproj check` shows {views.largest}.",
+                key=section,
+            )
         if not getattr(keys, f"{section}_ratio"):
             continue
         if views.divides(section):

@@ -10,7 +10,7 @@ from .base import Section
 from .tables import TableSpec
 from .typed import TypedPath
 
-_HIGHEST_RATIO = 20
+_HIGHEST_RATIO = 50  # more is likely to be a percentage
 _Age = Annotated[int, Field(ge=0, le=130)]
 
 

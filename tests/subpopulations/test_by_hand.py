@@ -210,3 +210,32 @@ def test_a_country_among_the_worlds_flows(land, data):
     arrivals = result["immigration_by_subpopulation"].sum("sex").values.ravel()
     assert result["location"].values.tolist() == ["NOR"]
     assert_allclose(arrivals, [0, result["flow"].sel(destination="NOR").sum(), 0])
+
+
+def test_flows_by_subpopulation_give_each_its_rate_of_leaving(land):
+    world = land(5)
+    sizes = xr.DataArray([6.0, 3.0, 1.0], {"subpopulation": world.names})
+    world.people = world.people.sum("subpopulation") * sizes
+    migration = world.flows()
+    by_age = xr.DataArray([1.0, 2, 3, 3, 2, 1], {"age": range(0, 30, 5)})
+    whole = migration["flows"] * by_age / 20
+    mobile = whole * sizes * xr.DataArray([1, 3, 2], dims="subpopulation")
+    result = world.run(
+        migration={"model": "historic-mean", "flows": mobile, "population": migration["population"]}
+    )
+    left = result["emigration_by_subpopulation"].isel(period=0).sum("sex") / sizes
+    assert_allclose(left[..., 1], 3 * left[..., 0], rtol=0.01)
+    assert_allclose(left[..., 2], 2 * left[..., 0], rtol=0.01)
+    summed = world.undivided(migration=migration | {"flows": mobile.sum("subpopulation")})
+    assert_allclose(result["population"], summed["population"])
+
+
+def test_net_migration_is_forecast_for_each_subpopulation(land):
+    world = land(1, places=["North"])
+    noise = xr.DataArray(world.rng.normal(0, 10, 15), {"period": range(2005, 2020)})
+    net = xr.DataArray([-100.0, 400.0, 0.0], {"subpopulation": world.names}) + noise
+    result = world.run(migration={"net": net, "extend": "forecast"}, trajectories=20)
+    moved = result["immigration_by_subpopulation"] - result["emigration_by_subpopulation"]
+    moved = moved.isel(period=0, location=0).sum("sex")
+    assert_allclose(moved.median("trajectory"), [-100, 400, 0], atol=40)
+    assert moved.std("trajectory").min() > 1

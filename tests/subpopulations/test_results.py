@@ -57,7 +57,7 @@ def test_a_selection_is_an_ordinary_result_with_nothing_of_the_whole_place(resul
     xr.testing.assert_equal(own["e0"], result["e0"])
     total = cohortproj.indicators.population(own, "North")
     np.testing.assert_allclose(total, own["population"].sel(location="North").sum(["sex", "age"]))
-    assert len(cohortproj.summary(own, "North"))
+    assert str(cohortproj.summary(own, "North")) != str(cohortproj.summary(result, "North"))
 
     cut = cohortproj.select_subpopulation(result.drop_vars("tfr_by_subpopulation"), "foreigners")
     assert "tfr" not in cut
@@ -88,7 +88,9 @@ def test_an_interrupted_run_in_other_blocks_has_the_same_bits(
 
 def test_a_cluster_gives_the_same_bits(keys, result):
     distributed = pytest.importorskip("distributed")
-    with distributed.Client(processes=False, n_workers=1, dashboard_address=None) as client:
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
+    local["protocol"] = "tcp://"
+    with distributed.LocalCluster(n_workers=1, **local) as own, distributed.Client(own) as client:
         same_numbers(run(keys, workers=None, scheduler=client), result)
 
 

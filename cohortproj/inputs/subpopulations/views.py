@@ -29,8 +29,8 @@ from ...text import listing, suggest
 DIM = "subpopulation"
 MOST = 50
 _SECTIONS = ("fertility", "mortality", "migration", "constrain")
-# Flows and stocks are read for whole places, and a nation's path is one.
-_UNDIVIDED = ("flows", "birthplace", "national")
+# Stocks are read for whole places, and a nation's path is one.
+_UNDIVIDED = ("birthplace", "national")
 _HEAD = 2**16  # the bytes of a file in which its headings are looked for
 
 
@@ -41,6 +41,7 @@ class Views:
     divided: set[str] = field(
         default_factory=set
     )  # the keys that were found to be by subpopulation
+    stood_in: set[str] = field(default_factory=set)  # those of them that are rates
     _read: dict[str, Table] = field(default_factory=dict)
 
     def of(self, settings: RunSettings, name: str | None = None) -> RunSettings:
@@ -114,6 +115,8 @@ class Views:
             return table
         order = self._all(table.values[DIM].values, table.source)
         self.divided.add(key)
+        if table.units != "persons":
+            self.stood_in.add(key)
 
         def part(values: xr.DataArray) -> xr.DataArray:
             if name is None and table.units == "persons":
@@ -124,7 +127,11 @@ class Views:
         unknown = table.unknown_age
         if unknown is not None and DIM in unknown.dims:
             unknown = part(unknown.reindex({DIM: table.values[DIM]}, fill_value=0))
-        return replace(table, values=part(table.values), unknown_age=unknown)
+        rows = table.by_age
+        if rows is not None and DIM in rows:  # only whole places have profiles of their movers
+            others = [column for column in rows if column not in (DIM, "value")]
+            rows = rows.groupby(others, observed=True)["value"].sum().reset_index()
+        return replace(table, values=part(table.values), unknown_age=unknown, by_age=rows)
 
 
 class _TableView(TableSpec):
