@@ -14,8 +14,10 @@ _PERIOD, _PLACE, _SEX, _AGE = range(4)
 _ROUNDS = 20
 
 
-def shrunk_rates(events: Floats, exposure: Floats) -> Floats:
+def shrunk_rates(events: Floats, exposure: Floats, usual: Floats | None = None) -> Floats:
     """By period, place, sex and age. A cell without exposure gets the rate that is expected of it.
+
+    ``usual`` rates take the place of the pooled ones.
 
     >>> events, exposure = np.array([0.0, 1000]), np.array([10.0, 100_000])
     >>> shrunk_rates(events.reshape(1, 2, 1, 1), exposure.reshape(1, 2, 1, 1)).round(3).ravel()
@@ -23,7 +25,7 @@ def shrunk_rates(events: Floats, exposure: Floats) -> Floats:
     """
     events = np.where(exposure > 0, events, 0)
     pooled = _ratio(*(one.sum(_PLACE, keepdims=True) for one in (events, exposure)))
-    rates = np.broadcast_to(pooled, events.shape)
+    rates = np.broadcast_to(pooled if usual is None else usual, events.shape)
     for summed in ((_PERIOD, _AGE), (_PERIOD,), (_AGE,), ()):
         seen, expected = (one.sum(summed, keepdims=True) for one in (events, rates * exposure))
         variance = _variance(seen, expected)

@@ -12,6 +12,7 @@ from fertility_mortality_io.shrinkage import shrunk_rates
 from fertility_mortality_io.tables import Table
 
 from ..text import listing
+from .few_deaths import with_few_deaths
 from .population import SEXES, BasePopulation
 from .provenance import Ledger
 from .table_places import table_columns
@@ -76,6 +77,10 @@ def rates_from_counts(
     events = np.add.reduceat(counts.values, first, axis=-1)
 
     rates = _rates(events, exposure, not base.places.countries, table.source, ledger)
+    if key == "deaths":
+        everyone = {listing(places + others, 5): list(range(len(places + others)))}
+        pools = {p: [i] for i, p in enumerate(places)} if base.places.countries else everyone
+        rates = with_few_deaths(rates, events, exposure, bounds, pools, table.source, ledger)
     values = counts.isel(age=first).assign_coords(age=bounds).copy(data=rates)
     values = values.sel(location=places).dropna("period", how="all")
     if key == "births":

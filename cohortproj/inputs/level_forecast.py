@@ -36,6 +36,7 @@ _PARTS = {
     ],
 }
 _HIGH_TFR = 2.5  # the countries that gave the pooled constants were below it
+_FEWEST_YEARS_LIVED = 2_000  # in a period: about 20 births, and as many deaths
 _LOWEST_TFR = 0.1  # stands in for a year without births, which has no logarithm
 
 
@@ -49,6 +50,7 @@ class LevelForecast:
     population: Floats
     ledger: Ledger
     lag: int  # what to add to the source's periods for their calendar years
+    chance: bool = False  # whether the engine adds the noise of counts, which is then left out here
 
     def level(self, national: Source | None, un: Source | None, own_spread: bool = False) -> Level:
         """On the path of ``national``, or else of ``un``, whose uncertainty is not added here.
@@ -62,6 +64,7 @@ class LevelForecast:
         dates = periods + self.source.width / 2
         future = (timeline.periods[known:] + step / 2).astype(float)
         sizes = np.maximum(self.population, 1.0)
+        to_come = self._future_sizes(sizes)
         guide, label = (national, NATION) if national else (un, places[0])
         paths, guide_past = np.zeros((1, len(future), 1, observed.shape[-1])), None
         if guide is not None:
@@ -80,6 +83,10 @@ class LevelForecast:
                 mean = np.where(np.isnan(theirs), mean, theirs)
             if theirs is None or own_spread:
                 median, shared = self._nation(part, replace(whole, values=mean), future)
+                noise = POOLED[part.name].unsteadiness
+                people = np.maximum(whole.population, np.inf if self.chance else to_come.min())
+                steadier = noise(step, people)[0] / noise(step, whole.population)[0]
+                shared = replace(shared, noise=shared.noise * steadier**0.5)
                 medians += median[..., None] * signs * (theirs is None)
                 errors.append((shared, signs))
             elif not national:
@@ -89,6 +96,10 @@ class LevelForecast:
             if len(places) > 1 or national:
                 regions = replace(whole, values=values - mean, population=sizes)
                 median, error = self._regions(part, regions, future, places)
+                passing = error.noise * np.sqrt(sizes / to_come)
+                if self.chance:
+                    passing = np.sqrt((passing**2 - part.region.noise / (step * to_come)).clip(0))
+                error = replace(error, noise=passing)
                 medians += median[..., None] * signs
                 errors.append((error, signs))
         paths = paths + medians
@@ -115,6 +126,29 @@ class LevelForecast:
                 'to "hold" or "converge".'
             )
         return known
+
+    def _future_sizes(self, sizes: Floats) -> Floats:
+        """The populations that set the noise of future rates.
+
+        The rate of a handful of events says nothing, and would be applied to any who arrive later.
+        So a place with too few varies as the median of the others does.
+        """
+        fewest = _FEWEST_YEARS_LIVED / self.source.timeline.step
+        if not (few := sizes < fewest).any():
+            return sizes
+        who = listing(np.array(self.places)[few].tolist(), 10)
+        self.ledger.note(
+            "few-events",
+            f"{self.source.name}: there are too few people in {who} for rates of their own. "
+            + (
+                f"Their rates vary as those of {fewest:,.0f} people would."
+                if few.all()
+                else "They take the pooled rates, as far as their own events say nothing else, and "
+                "vary as the other places do."
+            ),
+            file=self.source.name,
+        )
+        return np.where(few, fewest if few.all() else np.median(sizes[~few]), sizes)
 
     def _nation(
         self, part: _Part, history: PastLevels, future: Floats
