@@ -74,3 +74,4 @@ class Inputs:
     life_table_ages: list[int]  # 0, 1, 5 ... or 0, 1, 2 ..., up to ``open_age``
     rates: VitalRates
     uncertain_base: Sequence[UncertainBase] = field(default=(), kw_only=True)
+    chance: bool = field(default=False, kw_only=True)  # whether births and deaths vary by it

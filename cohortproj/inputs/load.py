@@ -11,6 +11,7 @@ from fertility_mortality_io.tables import Table
 
 from ..engine.inputs import Inputs, VitalRates
 from ..places import Gazetteer
+from ..settings.inputs import MortalitySettings
 from ..settings.run import MOST_YEARS, RunSettings
 from ..settings.typed import TypedPath
 from ..text import listing
@@ -22,6 +23,12 @@ from .mortality import build_mortality
 from .own_tables import calendar_tables, own_tables, read_tables, typed_tables
 from .past_rates import PastRates
 from .population import BasePopulation, base_population, on_all_ages
+from .populations_alone import (
+    forecasts_residual,
+    needs_children,
+    with_national_e0,
+    with_tfr_from_children,
+)
 from .prospects import Prospects
 from .provenance import Ledger
 from .rates import Rates
@@ -48,6 +55,8 @@ class RunInputs(Inputs):
     may_convert: bool  # whether tables with other periods and ages may be converted
     chosen: list[str] | None = None  # the places that were asked for, if the world was added
     past_rates: PastRates | None = None
+    forecasts_residual: bool = False  # whether migration is forecast from past populations alone
+    fertility_from_children: bool = False
 
     @property
     def date(self) -> str | None:
@@ -104,12 +113,24 @@ def load_inputs(
     with ledger.gathering("population.error"):
         uncertain_base = base_errors(settings, base, un, ledger)
     variant = settings.scenario.variant
+    alone, waiting = forecasts_residual(settings, base), None
     if "fertility" in readable:
         with ledger.gathering("fertility"):
-            fertility = build_fertility(settings.fertility, variant, splicer("fertility"))
+            own = splicer("fertility")
+            if alone and needs_children(own):
+                waiting = own  # for the survival of infants
+            else:
+                fertility = build_fertility(settings.fertility, variant, own)
     if "mortality" in readable:
         with ledger.gathering("mortality"):
-            mortality = build_mortality(settings.mortality, variant, splicer("mortality"), in_world)
+            own = with_national_e0(splicer("mortality")) if alone else splicer("mortality")
+            mortality = build_mortality(
+                cast(MortalitySettings, own.settings), variant, own, in_world
+            )
+    if waiting and not ledger.problems:
+        with ledger.gathering("fertility"):
+            own = with_tfr_from_children(waiting, mortality.groups)
+            fertility = build_fertility(settings.fertility, variant, own)
     ledger.raise_problems()
 
     ages = life_table_ages(base.step, base.open_age).tolist()
@@ -131,6 +152,8 @@ def load_inputs(
         rates=rates,
         past_rates=PastRates(fertility.levels, mortality.levels, fertility.ages, base.step),
         uncertain_base=uncertain_base,
+        forecasts_residual=alone,
+        fertility_from_children=waiting is not None,
     )
 
 

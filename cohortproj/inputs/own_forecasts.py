@@ -52,6 +52,7 @@ class OwnForecasts:
     national: Table | None
     use: Callable[..., None]  # records that keys of the section have an effect
     made: dict[tuple, OwnForecast]  # several groups of places may share one
+    chance: bool = False
 
     def nation(self, place: str) -> str:
         """Whose path a forecast place follows."""
@@ -135,7 +136,8 @@ class OwnForecasts:
         own_spread: bool = False,
     ) -> OwnForecast:
         sizes = self.base.counts.sel(location=places).sum(["sex", "age"]).values
-        forecast = LevelForecast(variable, source, places, sizes, self.ledger, self.lag(source))
+        lag = self.lag(source)
+        forecast = LevelForecast(variable, source, places, sizes, self.ledger, lag, self.chance)
         level, known = forecast.level(national, un, own_spread), forecast.known()
         first = self.timeline.start + (known + 0.5) * self.timeline.step
         last = max(map(source.ends, places)) - source.width / 2

@@ -61,12 +61,13 @@ class Splicer:
     ledger: Ledger
     tables: dict[str, Table]  # the section's own, by key
     overruled: frozenset[str] = frozenset()  # the keys that a variant has set otherwise
+    chance: bool = False  # whether the engine adds the noise of counts
     _made: dict[tuple, OwnForecast] = field(default_factory=dict)
 
     @property
     def forecasts(self) -> OwnForecasts:
         run = self.settings, self.base, self.defaults, self.timeline, self.ledger
-        return OwnForecasts(*run, self.tables.get("national"), self.use, self._made)
+        return OwnForecasts(*run, self.tables.get("national"), self.use, self._made, self.chance)
 
     def use(self, *keys: str) -> None:
         """Record that these keys of the section have an effect."""
@@ -106,8 +107,9 @@ class Splicer:
         )
         table = replace(level.table, source="the standard age pattern", layout="plain")
         columns = {place: level.columns[place] for place in places}
+        at_level = level.then(pattern).convert  # for the periods before the start
         return StandardPattern(
-            table, columns, level.width, level.timeline, keys=level.keys, pattern=pattern
+            table, columns, level.width, level.timeline, False, at_level, None, level.keys, pattern
         )
 
     def choose(self, what: str, sources: Sequence[Source | None], keys: str) -> dict[str, Source]:

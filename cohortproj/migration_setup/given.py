@@ -12,6 +12,7 @@ from migration.net.from_history import MigrationForecast
 from migration.net.own_ages import WithOwnAges
 from migration.net.timing import Throughout
 from migration.protocol import MigrationModel
+from migration.small_areas import SmallAreaForecast
 
 from ..inputs.provenance import Ledger
 from ..text import listing
@@ -25,6 +26,7 @@ from .own_history import observed_migration, own_history, spread_model
 from .own_migration import OwnTables, at_period_end, own_model
 from .plan import Built, MigrationPlan, MigrationRequest
 from .record import ModelRecord
+from .small_areas import pools_places, small_area_model
 from .un_migration import un_model
 from .variation import varied_model
 
@@ -46,7 +48,7 @@ class GivenModels:
     # The user's past migration.
     observed: xr.Dataset = field(default_factory=xr.Dataset)
 
-    def add(self, model: Given | MigrationForecast) -> None:
+    def add(self, model: Given | MigrationForecast | SmallAreaForecast) -> None:
         self.models.append(model)
         self.places += model.places
         if model.ages_at_move:
@@ -184,7 +186,8 @@ def _add_own(
             if some := [p for p in own.places if (p in marks["ages_at_move"]) == at_move]:
                 part = replace(own, places=some, at_move=at_move, at_end=at_end)
                 if forecast:
-                    given.add(forecast_model(part, request, ledger))
+                    model = small_area_model if pools_places(part, request) else forecast_model
+                    given.add(model(part, request, ledger))
                     continue
                 for aged in with_ages(part, figures, with_flows, request, ledger):
                     given.add(own_model(aged.own, request, ledger))

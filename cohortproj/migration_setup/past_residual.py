@@ -17,8 +17,8 @@ from .age_schedule import NEWBORN_SHARE
 from .past_populations import has_detail, like_base, own_populations
 from .plan import MigrationRequest
 
-# Death rates of other years serve this many years away, and only for the ages below _OLD.
-_REACH, _OLD = 10, 75
+# Death rates of other years serve this many years away, and only for the ages below OLD_AGE.
+_REACH, OLD_AGE = 10, 75
 
 
 def past_residual(
@@ -57,13 +57,13 @@ def past_residual(
     stated = years if start in known else years[:-1]
     people = like_base(base, counts.sel(year=stated, location=places), inputs.step)
     people = people if start in known else np.concatenate([people, base.values[None]])
-    net, away, births_known = _residuals(people, years, places, inputs, for_ages)
+    net, away, births_known = cohort_residuals(people, years, places, inputs, for_ages)
 
     ages = base["age"].values
     open_age = int(counts["age"][-1])
     if open_age < ages[-1]:  # the open group's own ages were only guessed
         net[..., ages >= open_age - open_age % inputs.step] = 0
-    net[(away > 0)[..., None, None] & np.broadcast_to(ages >= _OLD, net.shape)] = 0
+    net[(away > 0)[..., None, None] & np.broadcast_to(ages >= OLD_AGE, net.shape)] = 0
     net = np.add.reduceat(net, range(0, len(ages), stride // inputs.step), axis=-1)
     # Over several steps the youngest group's residual also holds the children born to migrants.
     guessed = ~births_known | (stride > inputs.step)
@@ -80,7 +80,7 @@ def past_residual(
     if (away[kept] > 0).any():
         notes.append(
             f"{source}: some periods have no death rates of their own. They take the nearest, and "
-            f"have no migration at ages {_OLD} and over."
+            f"have no migration at ages {OLD_AGE} and over."
         )
     if not births_known[kept].all():
         notes.append(
@@ -90,7 +90,7 @@ def past_residual(
     return Table(values, "persons", source, step=stride, open_ended=True, notes=notes)
 
 
-def _residuals(
+def cohort_residuals(
     people: Floats, years: np.ndarray, places: list[str], inputs: RunInputs, for_ages: bool
 ) -> tuple[Floats, Floats, np.ndarray]:
     """By period, place, sex and age; how far away the death rates are; whether births are known."""

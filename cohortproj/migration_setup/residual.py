@@ -14,6 +14,7 @@ from ..inputs.population import on_step
 from ..inputs.provenance import Ledger
 from .past_residual import past_residual
 from .plan import MigrationRequest
+from .small_areas import FEWEST_PLACES
 
 
 def residual_table(request: MigrationRequest, ledger: Ledger) -> Table:
@@ -36,7 +37,10 @@ def residual_table(request: MigrationRequest, ledger: Ledger) -> Table:
             )
     try:
         stride = None if later is None else inputs.step
-        past = past_residual(places, request, ledger, for_ages=migration.has_level, stride=stride)
+        # Places that are compared with each other share any error of the death rates.
+        pooled = inputs.forecasts_residual and len(places) >= FEWEST_PLACES
+        stand_in = migration.has_level or pooled or inputs.fertility_from_children
+        past = past_residual(places, request, ledger, for_ages=stand_in, stride=stride)
     except InputError:
         if later is None:
             raise
