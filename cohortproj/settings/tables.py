@@ -17,7 +17,7 @@ from fertility_mortality_io.public.catalogue import catalogue
 from fertility_mortality_io.public.fetch import describe, fetch
 from fertility_mortality_io.tables import Hints, Table, read_table
 from fertility_mortality_io.tables.axes import FROM_BIRTH
-from fertility_mortality_io.tables.table import Log
+from fertility_mortality_io.tables.table import Log, Unclear
 
 from .base import Section, beside_run_file
 
@@ -106,6 +106,7 @@ class TableSpec(Section, Hints):
         sum_over: Sequence[str] = (),
         further: Sequence[str] = (),
         as_counted: bool = False,
+        base_year: int | None = None,
         dated: bool = False,
         by_cohort: bool = False,
         **default_hints: Any,
@@ -117,17 +118,26 @@ class TableSpec(Section, Hints):
         """
         given = {key: getattr(self, key) for key in Hints.model_fields}
         hints = {key: value for key, value in given.items() if value not in (None, "", {}, [])}
-        table = read_table(
-            _each(self.file, _fetched),
-            quantity,
-            default_hints | hints,
-            countries=countries,
-            step=step,
-            expected=expected,
-            sum_over=sum_over,
-            further=further,
-            as_counted=as_counted,
-        )
+        options: dict[str, Any] = {
+            "countries": countries,
+            "step": step,
+            "expected": expected,
+            "sum_over": sum_over,
+            "further": further,
+            "as_counted": as_counted,
+            "base_year": base_year,
+        }
+        asked = {"quantity": quantity, "dated": dated} | options | default_hints
+        try:
+            table = read_table(
+                _each(self.file, _fetched), quantity, default_hints | hints, **options
+            )
+        except InputError as error:
+            for problem in error.problems:
+                if isinstance(problem, Unclear):
+                    problem.view.asked = asked
+            raise
+        table.view.asked = asked
         if dated and not {"year", "period"} & set(table.values.dims):
             raise _without_years(table)
         if table.ages_reached and not by_cohort:

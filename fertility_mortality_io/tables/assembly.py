@@ -1,7 +1,6 @@
 """Put each cell in its place in a dense array, and find the cells that cannot be right."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,15 +14,12 @@ from ..errors import SHOWN, listing
 from .axes import Labeller, LeftOut
 from .blank_flows import Hole, estimate_blanks
 from .cells import Cells, check_cells
-from .columns import DESCRIPTIVE
 from .hints import ORDERED, Dimension
-from .labels import is_total
-from .quantities import Quantity, fold, squeeze
-from .rows import matching
-from .table import Log
+from .quantities import Quantity, squeeze
+from .table import Answers, Log
+from .totals import ROUNDING
 
 Flags = NDArray[np.bool_]
-_ALTERNATIVES = r"\b(low|high|medium|scenario|variant|percent|rate|agedef|error)\b"
 
 
 @dataclass(frozen=True)
@@ -57,9 +53,9 @@ def assemble(labeller: Labeller, sum_over: Sequence[str]) -> tuple[xr.Dataset, p
     check_cells({d: len(axis.coordinates) for d, axis in kept.items()}, log)
     for along in (0, 1):
         flat = _flat(axes, along, len(keep[along]))
-        if along == 0 and cells.parts is not None:
-            flat = flat * (cells.parts.max() + 1) + cells.parts
-        _find_duplicates(cells, flat, keep[along], along, quantity.is_count, log)
+        if (parts := cells.parts.get(along)) is not None:
+            flat = flat * (parts.max() + 1) + parts
+        _find_duplicates(cells, flat, keep[along], along, log)
     _find_bad_values(cells, used, quantity.name != "net_migration", log)
     if quantity.name == "weight":
         _find_empty_values(cells, used, log)
@@ -117,8 +113,8 @@ def _fill_blank_flows(
     def numbered(summed: bool) -> NDArray[np.intp]:
         chosen = {d: axis for d, axis in axes.items() if (d in sum_over) == summed}
         flat = sum(_flat(chosen, along, used.shape[along])[at[along]] for along in (0, 1))
-        if summed and cells.parts is not None:
-            flat = flat * (cells.parts.max() + 1) + cells.parts[at[0]]
+        for along, parts in cells.parts.items() if summed else ():
+            flat = flat * (parts.max() + 1) + parts[at[along]]
         return pd.factorize(np.asarray(flat))[0]
 
     if not (kind := numbered(True)).any():
@@ -147,15 +143,8 @@ def _fill_blank_flows(
 
 
 def _axes(labeller: Labeller) -> dict[Dimension, _Axis]:
-    cells, hints, log = labeller.cells, labeller.hints, labeller.log
+    cells, log = labeller.cells, labeller.log
     found = {dimension: labeller.coordinates(dimension) for dimension in cells.keys}
-    for name, wanted in hints.filter.items():
-        # Columns were filtered already. A dimension may also run across, or go by another heading.
-        dimension = "year" if name == "period" else name
-        if dimension in found:
-            chosen = matching(cells.keys[dimension].labels, wanted, name, log)
-            pairs = zip(found[dimension], chosen, strict=True)
-            found[dimension] = [label if keep else LeftOut.OTHER for label, keep in pairs]
     if labeller.quantity.is_bilateral and not {"origin", "destination"} <= set(found):
         raise log.error("it needs an origin and a destination. Name them with `columns`.", {})
     if labeller.quantity.is_bilateral and not labeller.countries:
@@ -230,7 +219,7 @@ def _stayers(cells: Cells, axes: dict[Dimension, _Axis], used: Flags, log: Log) 
 
 
 def _find_duplicates(
-    cells: Cells, flat: NDArray[np.intp], keep: Flags, along: int, is_count: bool, log: Log
+    cells: Cells, flat: NDArray[np.intp], keep: Flags, along: int, log: Log
 ) -> None:
     ordered = np.sort(flat[keep])
     if not (ordered[1:] == ordered[:-1]).any():
@@ -243,26 +232,17 @@ def _find_duplicates(
     cases = [f"{cells.place(along, at)} repeats {cells.place(along, first)}" for first, at in pairs]
     cases[0] += f" ({labels})" if labels else ""
     remedy = "Remove the duplicates."
-    advice: dict[str, Any] | None = None
+    answers: Answers | None = None
     if len(again) >= len(kept) / 2:
-        advice = {}
+        answers = []
         remedy = "Remove them, add the column that tells them apart, or set `header` or `blocks`."
-    if along == 0 and (differing := cells.differences(*pairs[0])):
-        remedy, advice = _tell_apart(differing, is_count)
-    log.problem(f"{listing(cases, total=len(again))}. {remedy}", advice)
-
-
-def _tell_apart(differing: dict[str, list[str]], is_count: bool) -> tuple[str, dict[str, Any]]:
-    """Parts of a whole are to be added up, and of alternatives one is to be chosen."""
-    name, labels = next(iter(differing.items()))
-    said = f"They differ in {listing(map(repr, differing))} ({listing(labels)})."
-    if total := next(filter(is_total, labels), None):
-        return f"{said} Keep only {total!r} with `filter`.", {"filter": {name: total}}
-    is_choice = DESCRIPTIVE.fullmatch(squeeze(name)) or re.search(_ALTERNATIVES, fold(said))
-    if is_choice or not is_count:
-        return f"{said} Choose one with `filter`, or say what the column is with `columns`.", {}
-    either = "If these are parts of a whole, add them up with `sum`; if places, set `columns`."
-    return f"{said} {either}", {"sum": [name]}
+    remedy, answers = cells.questions.get(along, (remedy, answers))
+    log.problem(
+        f"{listing(cases, total=len(again))}. {remedy}",
+        answers,
+        code="which-category" if along in cells.questions else "duplicate",
+        place=cells.place(along, int(again[0])),
+    )
 
 
 def _find_bad_values(cells: Cells, used: Flags, must_be_positive: bool, log: Log) -> None:
@@ -272,13 +252,21 @@ def _find_bad_values(cells: Cells, used: Flags, must_be_positive: bool, log: Log
         return listing(shown, total=len(positions), between="; ")
 
     if len(unreadable := cells.unreadable[used.ravel()[cells.unreadable]]):
-        log.problem(f"not a number: {cases(unreadable)}. Correct it, or check `decimal`.")
+        log.problem(
+            f"not a number: {cases(unreadable)}. Correct it, or check `decimal`.",
+            code="not-a-number",
+            place=cells.cell(*divmod(int(unreadable[0]), used.shape[1])),
+        )
     if must_be_positive and len(negative := np.flatnonzero(used & (cells.values < 0))):
         mark = cells.written(*divmod(int(negative[0]), used.shape[1]))
         remedy = f'Correct it. If it means missing, set labels.value = {{"{mark}" = ""}}.'
         if len(negative) > max(used.sum() / 2, 1):
             remedy = "Give the figures themselves, without a sign and not as logarithms."
-        log.problem(f"negative: {cases(negative)}. {remedy}")
+        log.problem(
+            f"negative: {cases(negative)}. {remedy}",
+            code="negative",
+            place=cells.cell(*divmod(int(negative[0]), used.shape[1])),
+        )
 
 
 def _find_empty_values(cells: Cells, used: Flags, log: Log) -> None:
@@ -293,25 +281,29 @@ def _find_empty_values(cells: Cells, used: Flags, log: Log) -> None:
 def _account_for_left_out(
     cells: Cells, axes: dict[Dimension, _Axis], used: Flags, quantity: Quantity, log: Log
 ) -> None:
-    is_count = quantity.is_count
     for dimension, axis in axes.items():
+        if not np.isin(axis.positions, (LeftOut.TOTAL.value, LeftOut.UNKNOWN.value)).any():
+            continue
+        rest = np.ones((1, 1), bool)
+        for other in (other for other in axes.values() if other is not axis):
+            rest = rest & other.spread(other.positions >= 0)
+        amounts, places = {}, {}
         for reason in (LeftOut.TOTAL, LeftOut.UNKNOWN):
-            chosen = axis.spread(axis.positions == reason.value)
-            if not chosen.any():
-                continue
-            for other in axes.values():
-                if other is not axis:
-                    chosen = chosen & other.spread(other.positions >= 0)
-            amount = np.nansum(cells.values, where=chosen)
-            is_kept = (quantity.name, dimension) == ("population", "age")  # and noted later
-            if reason is LeftOut.UNKNOWN and (is_kept or not amount):
-                continue
-            if reason is LeftOut.UNKNOWN:
-                size = f", {amount:,.0f} in all" if is_count else ""
-                log.note(f"left out those of unknown {dimension}{size}.")
-                continue
-            parts = np.nansum(cells.values, where=used)
-            doubt = ""
-            if is_count and "origin" not in axes and abs(amount - parts) > 0.005 * abs(amount):
-                doubt = f" They come to {amount:,.0f}, but their parts to {parts:,.0f}."
-            log.note(f"left out the totals over {dimension}.{doubt}")
+            if (chosen := axis.positions == reason.value).any():
+                amounts[reason] = np.nansum(cells.values, where=rest & axis.spread(chosen))
+                places[reason] = cells.place(axis.along, int(chosen.argmax()))
+        unknown = amounts.get(LeftOut.UNKNOWN, 0)
+        if (total := amounts.get(LeftOut.TOTAL)) is not None:
+            parts, doubt = np.nansum(cells.values, where=used), ""
+            stayers = np.nansum(cells.values, where=rest & axis.spread(axis.positions >= 0)) - parts
+            gap = min(abs(total - parts - more) for more in (0, unknown, unknown + stayers))
+            if quantity.is_count and total and gap <= ROUNDING * abs(total):
+                log.confirm(dimension)
+            elif quantity.is_count and total and "origin" not in axes:
+                doubt = f" They come to {total:,.0f}, but their parts to {parts:,.0f}."
+            code = "totals-differ" if doubt else "totals-left-out"
+            log.note(f"left out the totals over {dimension}.{doubt}", code, places[LeftOut.TOTAL])
+        if unknown and (quantity.name, dimension) != ("population", "age"):  # which is kept apart
+            size = f", {unknown:,.0f} in all" if quantity.is_count else ""
+            text = f"left out those of unknown {dimension}{size}."
+            log.note(text, "unknown-left-out", places[LeftOut.UNKNOWN])

@@ -2,24 +2,28 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import SHOWN, listing
 from . import labels as spelling
 from .blank_flows import Hole
 from .cells import Cells
+from .contents import spellings
 from .hints import Dimension, Hints
 from .incomplete import lists_only_events
-from .labels import OPEN, Age, is_total, is_unknown, parse_age, parse_sex, parse_time, spacing
+from .labels import OPEN, Age, Time, is_total, is_unknown, parse_age, parse_sex, parse_time, spacing
 from .places import is_aggregate, to_iso3
 from .quantities import Quantity, squeeze
-from .table import Log
+from .rows import matching
+from .table import Log, Reading
+from .totals import Slices
 
 
 class LeftOut(Enum):
@@ -59,6 +63,19 @@ class Labeller:
     holes: list[Hole] = field(default_factory=list)
 
     def coordinates(self, dimension: Dimension) -> list[Any]:
+        pairs = zip(self._all_coordinates(dimension), self._chosen(dimension), strict=True)
+        return [label if keep else LeftOut.OTHER for label, keep in pairs]
+
+    def _chosen(self, dimension: Dimension) -> NDArray[np.bool_]:
+        """Columns were filtered already, but a dimension may run across or have another heading."""
+        labels = self.cells.keys[dimension].labels
+        chosen = np.ones(len(labels), bool)
+        for name, wanted in self.hints.filter.items():
+            if dimension == ("year" if name == "period" else name):
+                chosen &= matching(labels, wanted, name, self.log)
+        return chosen
+
+    def _all_coordinates(self, dimension: Dimension) -> list[Any]:
         renamed = self.hints.labels_of(dimension)
         labels = self.cells.keys[dimension].labels
         if dimension in ("origin", "destination"):
@@ -66,6 +83,9 @@ class Labeller:
         labels = [renamed.get(label, label) for label in labels]
         if self.cells.layout.name == "Eurostat":  # "DE:Germany"
             labels = [re.sub(r"^([A-Z0-9_-]+):.+", r"\1", label) for label in labels]
+        if dimension in spelling.PARSERS:
+            plain = spellings(dimension, labels)
+            labels = [plain.get(label, label) for label in labels]
         if dimension == "year":
             return self._years(labels)
         if dimension in ("age", "sex") and self.quantity.name == "weight":
@@ -75,8 +95,7 @@ class Labeller:
         if dimension == "age":
             return self._ages(labels)
         if dimension == "sex":
-            sexes = self._parse("sex", labels, parse_sex)
-            return [LeftOut.TOTAL if sex == "total" else sex for sex in sexes]
+            return self._sexes(labels)
         if dimension == "trajectory":
             return self._parse("trajectory", labels, spelling.parse_trajectory)
         if dimension in self.quantity.further:
@@ -86,13 +105,89 @@ class Labeller:
     def _parse(
         self, dimension: Dimension, labels: list[str], parse: Callable[[str], Any]
     ) -> list[Any]:
-        parsed = []
-        for label in labels:
-            if (value := parse(label)) is None:
-                value = LeftOut.UNKNOWN if is_unknown(label) else LeftOut.OTHER
-                value = LeftOut.TOTAL if is_total(label) else value
-            parsed.append(value)
-        if unread := [code for code, value in enumerate(parsed) if value is LeftOut.OTHER]:
+        return self._refuse_unread(dimension, labels, _parsed(labels, parse))
+
+    def _sexes(self, labels: list[str]) -> list[Any]:
+        parsed = [LeftOut.TOTAL if sex == "total" else sex for sex in _parsed(labels, parse_sex)]
+        parts = [code for code, sex in enumerate(parsed) if isinstance(sex, str)]
+        if len({parsed[code] for code in parts}) == 2:
+            parsed = self._by_arithmetic("sex", labels, parsed, parts)
+        elif len(labels) == 3 and LeftOut.TOTAL not in parsed and self.quantity.is_count:
+            total = self._slices("sex").total()
+            parsed = [LeftOut.TOTAL if n == total and not x else x for n, x in enumerate(parsed)]
+        unread = [code for code, sex in enumerate(parsed) if sex is None]
+        lacking = [sex for sex in ("male", "female") if sex not in parsed]
+        readings = []
+        if len(unread) == len(lacking):
+            written = self.cells.keys["sex"].labels
+            ordered = [written[code] for code in sorted(unread, key=self._mean_age)]
+            for sexes in [lacking, lacking[::-1]][: len(lacking)]:
+                named = dict(zip(ordered, sexes, strict=True))
+                meaning = " and ".join(f"{label!r} is {sex}" for label, sex in named.items())
+                readings.append(Reading({"labels": {"sex": named}}, meaning))
+        return self._refuse_unread("sex", labels, parsed, readings)
+
+    def _mean_age(self, code: int) -> float:
+        """Of one sex. As women are older nearly everywhere, one reading is the likelier."""
+        if (ages := self.cells.keys.get("age")) is None:
+            return 0
+        sexes = self.cells.keys["sex"]
+        firsts = np.array([one.first if (one := parse_age(x)) else np.nan for x in ages.labels])
+        age = np.expand_dims(firsts[ages.codes], 1 - ages.axis)
+        counts = self.cells.values * np.expand_dims(sexes.codes == code, 1 - sexes.axis) + 0 * age
+        return round(float(np.nansum(counts * age) / (np.nansum(counts) or 1)), 2)
+
+    def _slices(self, dimension: Dimension) -> Slices:
+        return Slices(self.cells, self.cells.keys[dimension])
+
+    def _by_arithmetic(
+        self, dimension: Dimension, labels: list[str], parsed: list[Any], parts: list[int]
+    ) -> list[Any]:
+        """Labels that cannot be read, beside ``parts`` that leave nobody out but the unknown.
+
+        One may be their total, and one the unknown who make it up. The others are then extras.
+        """
+        unread = [code for code, value in enumerate(parsed) if value is None]
+        if not unread or not self.quantity.is_count:
+            return parsed
+        slices = self._slices(dimension)
+        totals = [code for code, value in enumerate(parsed) if value is LeftOut.TOTAL]
+        total = max(totals or unread, key=slices.sizes.__getitem__)
+        parts = parts + [code for code, value in enumerate(parsed) if value is LeftOut.UNKNOWN]
+        others = [code for code in unread if code != total]
+        gaps = {
+            c: abs(slices.sizes[total] - slices.sizes[[*parts, *c]].sum())
+            for c in [(), *zip(others)]
+        }
+        unknown = min(gaps, key=gaps.__getitem__)
+        # A mother's age may be missing at either end, and the sum would show it only if large.
+        is_open_to_doubt = self.quantity.is_fertility and others
+        if is_open_to_doubt or not slices.is_sum(total, [*parts, *unknown]):
+            return parsed
+        found = dict.fromkeys(others, LeftOut.OTHER) | dict.fromkeys(unknown, LeftOut.UNKNOWN)
+        found |= {} if totals else {total: LeftOut.TOTAL}
+        roles = {
+            LeftOut.TOTAL: "the total",
+            LeftOut.UNKNOWN: f"unknown {dimension}",
+            LeftOut.OTHER: "an extra",
+        }
+        said = listing(f"{labels[code]!r} for {roles[role]}" for code, role in found.items())
+        self.log.note(
+            f"by the sums over {dimension}, took {said}.",
+            "found-by-sums",
+            self._first(dimension, unread[0]),
+        )
+        return [found.get(code, value) for code, value in enumerate(parsed)]
+
+    def _refuse_unread(
+        self,
+        dimension: Dimension,
+        labels: list[str],
+        parsed: list[Any],
+        readings: Sequence[Reading] = (),
+    ) -> list[Any]:
+        chosen = self._chosen(dimension)
+        if unread := [code for code, value in enumerate(parsed) if value is None and chosen[code]]:
             cases = [f"{labels[c][:60]!r} ({self._first(dimension, c)})" for c in unread[:SHOWN]]
             cause = ""
             if dimension == "age" and any(spelling.date_numbers(labels[code]) for code in unread):
@@ -101,9 +196,11 @@ class Labeller:
                 f"cannot read the {dimension} {listing(cases, total=len(unread))}.{cause} Write it "
                 f"like {_EXAMPLES.get(dimension, 'the others')}, or translate it with "
                 f"labels.{dimension}.",
-                {},
+                list(readings),
+                code="unread-labels",
+                place=self._first(dimension, unread[0]),
             )
-        return parsed
+        return [LeftOut.OTHER if value is None else value for value in parsed]
 
     def _first(self, dimension: Dimension, code: int) -> str:
         key = self.cells.keys[dimension]
@@ -113,19 +210,22 @@ class Labeller:
         places: list[Any] = []
         groups = []
         capitals_first = sorted(labels, key=str.isupper, reverse=True)
-        spellings = {label.casefold(): label for label in capitals_first if len(label) > 3}
-        if odd := [label for label in labels if spellings.get(label.casefold(), label) != label]:
+        cased = {label.casefold(): label for label in capitals_first if len(label) > 3}
+        if odd := [label for label in labels if cased.get(label.casefold(), label) != label]:
             self.log.note(f"took {listing(odd)} for the same as in another case of letters.")
-            labels = [spellings.get(label.casefold(), label) for label in labels]
+            labels = [cased.get(label.casefold(), label) for label in labels]
         among = self.cells.layout.has_aggregates
         grouped = {label for label in labels if (among or self.countries) and is_aggregate(label)}
         codes = {label for label in grouped if label.isdecimal()}
         # Municipalities are numbered like the UN's groups, which are fewer than its countries.
         if not among and codes and len(codes) > sum(bool(to_iso3(label)) for label in labels):
             grouped -= codes
+        total = self._total_of_places(dimension, labels)
         for code, label in enumerate(labels):
             place: Any = label
-            if not label:
+            if code == total:
+                place = LeftOut.TOTAL
+            elif not label:
                 cause = f"{self._first(dimension, code)} has no {dimension}"
                 self.log.problem(f"{cause}. Fill it in. (pandas and R may blank out the name NA.)")
                 place = LeftOut.OTHER
@@ -147,10 +247,71 @@ class Labeller:
             self.log.note(f"left out groups of countries: {listing(groups)}.")
         return places
 
+    def _total_of_places(self, dimension: Dimension, labels: list[str]) -> int | None:
+        """A row without a place may be their sum, and so may a margin of a matrix of flows."""
+        is_margin = self.quantity.name == "flow" and len(labels) > 3 and not self.countries
+        if not self.quantity.is_count or any(map(is_total, labels)):
+            return None
+        if "" in labels:
+            return self._slices(dimension).total([labels.index("")])
+        return self._slices(dimension).total(must_vary=True) if is_margin else None
+
+    def _one_date_a_year(self, parsed: list[Any], written: list[str]) -> list[Any]:
+        """A year stands before its months. Of several days in a year, the user must choose."""
+        chosen = self._chosen("year")
+        times = {n: time for n, time in enumerate(parsed) if isinstance(time, Time) and chosen[n]}
+        whole = {time.year for time in times.values() if not time.part}
+        is_dated = self.quantity.is_dated
+        spare = [n for n, t in times.items() if t.part and (t.year in whole or not is_dated)]
+        if spare and not whole:
+            cause = f"{listing(written[n] for n in spare)} are parts of years"
+            self.log.problem(
+                f"{cause}. Give whole years.",
+                code="parts-of-years",
+                place=self._first("year", spare[0]),
+            )
+        elif spare:
+            self.log.note(
+                f"left out {listing(written[n] for n in spare)}, which are parts of years.",
+                "parts-of-years",
+            )
+        dates = {n: time.part or time.day for n, time in times.items() if n not in spare}
+        by_year: dict[float, dict[str | None, int]] = {}
+        for n, date in dates.items():
+            by_year.setdefault(times[n].year, {})[date] = n
+        crowded = [own for _, own in sorted(by_year.items()) if len(own) > 1]
+        if is_dated and crowded:
+            readings = [
+                Reading(
+                    {"filter": {"year": [written[n] for n in dates if dates[n] in (date, None)]}},
+                    f"the count of {written[code]} is wanted",
+                )
+                for date, code in crowded[-1].items()
+            ]
+            several = listing(written[n] for n in crowded[-1].values())
+            raise self.log.error(
+                f"it has several counts in a year: {several}. Keep one with `filter`.",
+                readings,
+                code="which-date",
+                place=self._first("year", min(crowded[-1].values())),
+            )
+        is_out = [
+            n in spare or (isinstance(t, Time) and bool(t.part or t.day) and not chosen[n])
+            for n, t in enumerate(parsed)
+        ]
+        return [LeftOut.OTHER if out else time for out, time in zip(is_out, parsed, strict=True)]
+
     def _years(self, labels: list[str]) -> list[Any]:
         # At a change of territory, the HMD's 1959- has the old borders, and 1959+ the new.
         is_hmd = self.cells.layout.name == "HMD"
-        parsed = self._parse("year", [x.rstrip("+-") if is_hmd else x for x in labels], parse_time)
+
+        def parse(label: str) -> Time | None:
+            month = self.quantity.is_dated and spelling.part_of_year(label)  # 2001-06 is no period
+            return month or parse_time(label.rstrip("+-") if is_hmd else label)
+
+        parsed = self._one_date_a_year(
+            self._parse("year", labels, parse), self.cells.keys["year"].labels
+        )
         if not (times := [time for time in parsed if not isinstance(time, LeftOut)]):
             return parsed
         spans = {time.span for time in times}
@@ -216,17 +377,21 @@ class Labeller:
                 return Age(after_last, OPEN)
             return parse_age(label) or spelling.age_behind_date(label)
 
-        parsed = self._parse("age", labels, parse)
+        parsed = _parsed(labels, parse)
         dates = [
             label for label in labels if not parse_age(label) and spelling.age_behind_date(label)
         ]
         written = {age: x for age, x in zip(parsed, labels, strict=True) if isinstance(age, Age)}
         if not written:
-            return parsed
+            return self._parse("age", labels, parse)
         is_sparse = self.hints.absent == "zero" and not self.quantity.is_dated
         is_sparse |= lists_only_events(self.cells.values, self.quantity)
         groups = _bounds(list(written), self.as_counted, is_sparse)
         finest = self._without_subtotals(groups, written)
+        if max(finest.values())[1] == OPEN or self.quantity.is_fertility:
+            parts = [code for code, age in enumerate(parsed) if age in finest]
+            parsed = self._by_arithmetic("age", labels, parsed, parts)
+        parsed = self._refuse_unread("age", labels, parsed)
         self._check_open_groups(parsed, written)
         if len(self.log.problems) == before:
             self._check_sequence(finest, written, dates)
@@ -307,6 +472,15 @@ class Labeller:
                 self.log.problem(
                     f"{gap}. Add them, with 0 if there is nobody.{cause}{offer}", advice
                 )
+
+
+def _parsed(labels: list[str], parse: Callable[[str], Any]) -> list[Any]:
+    """Each label's value, or why it is left out, or None if it cannot be read."""
+
+    def otherwise(label: str) -> LeftOut | None:
+        return LeftOut.TOTAL if is_total(label) else LeftOut.UNKNOWN if is_unknown(label) else None
+
+    return [otherwise(label) if (value := parse(label)) is None else value for label in labels]
 
 
 def _age_range(label: str) -> str | None:

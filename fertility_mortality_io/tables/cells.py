@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -10,16 +12,18 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from . import numbers
+from .blocks import lift_blocks, split_labels
 from .claims import check_claims
 from .columns import place_names, plan_columns
 from .grid import TEXT, Grid, distinct
 from .header import Sheet
+from .headings import is_line
 from .hints import Dimension
 from .layouts import TableLayout, recognise
 from .multipliers import as_stated
 from .quantities import Request
-from .rows import data_rows, lift_blocks, select_rows
-from .table import Log
+from .rows import data_rows, select_rows
+from .table import Log, Reading
 
 MAX_CELLS = 100_000_000
 _DASHES = "-\u2013\u2014"
@@ -36,6 +40,32 @@ class Key:
 
 
 @dataclass(frozen=True)
+class Category:
+    """A column or a line of labels that is none of the dimensions."""
+
+    name: str  # by which the hints know it
+    place: str
+    heading: str
+    key: Key
+    is_summed: bool = False
+    is_tier: bool = False  # one of several lines of headings
+
+    def as_dimension(self, dimension: Dimension) -> dict[str, Any]:
+        """The hints that give it this role."""
+        if self.key.axis == 0:
+            return (
+                {"blocks": dimension}
+                if self.name == "blocks"
+                else {"columns": {dimension: self.name}}
+            )
+        return (
+            {"header": {int(self.name.split()[1]): dimension}}
+            if self.is_tier
+            else {"wide": dimension}
+        )
+
+
+@dataclass(frozen=True)
 class Cells:
     values: NDArray[np.float64]  # row, column
     keys: dict[Dimension, Key]
@@ -45,13 +75,59 @@ class Cells:
     # Cells that are neither numbers nor missing, by flat position. Harmless in rows left out.
     unreadable: NDArray[np.intp] = field(default_factory=lambda: np.empty(0, np.intp))
     written: Callable[[int, int], str] = lambda row, column: ""
-    # The columns of labels that were not used, in which two rows differ, with all their labels.
-    differences: Callable[[int, int], dict[str, list[str]]] = lambda first, second: {}
-    parts: NDArray[np.intp] | None = None  # tells apart the rows that are to be added up
+    # Along an axis. They are worked out only if the keys do not tell the cells apart.
+    categories: Callable[[int], list[Category]] = lambda axis: []
+    places: Category | None = None  # where the locations stand; its key is that in ``keys``
+    are_places_guessed: bool = False
+    # By axis: what tells apart the cells that are to be added up, and what to ask about the rest.
+    parts: dict[int, NDArray[np.intp]] = field(default_factory=dict)
+    questions: dict[int, tuple[str, list[Reading]]] = field(default_factory=dict)
 
     def cell(self, row: int, column: int) -> str:
         wide = self.values.shape[1] > 1
         return self.place(0, row) + (f", {self.place(1, column)}" if wide else "")
+
+    def where(self, axis: int, keep: NDArray[np.bool_]) -> "Cells":
+        """Some rows, or some columns. Years keep all their labels, whose spacing gives the step."""
+        if keep.all():
+            return self
+        old = [np.arange(size) for size in self.values.shape]
+        old[axis] = kept = np.flatnonzero(keep)
+
+        def narrowed(key: Key, is_year: bool = False) -> Key:
+            if key.axis != axis or is_year:
+                return replace(key, codes=key.codes[old[key.axis]])
+            used, codes = np.unique(key.codes[kept], return_inverse=True)
+            return Key(axis, codes, [key.labels[n] for n in used])
+
+        unreadable = np.zeros(self.values.shape, bool)
+        unreadable.flat[self.unreadable] = True
+        return replace(
+            self,
+            values=self.values.take(kept, axis),
+            keys={d: narrowed(key, d == "year") for d, key in self.keys.items()},
+            place=lambda along, at: self.place(along, int(old[along][at])),
+            unreadable=np.flatnonzero(unreadable.take(kept, axis)),
+            written=lambda row, column: self.written(int(old[0][row]), int(old[1][column])),
+            categories=cache(
+                lambda at: [replace(c, key=narrowed(c.key)) for c in self.categories(at)]
+            ),
+            places=self.places and replace(self.places, key=narrowed(self.places.key)),
+            parts={along: parts[old[along]] for along, parts in self.parts.items()},
+        )
+
+    def doubting_places(self) -> "Cells":
+        """With the places as one more category."""
+        places = self.places
+        assert places is not None
+        return replace(
+            self,
+            keys={
+                dimension: key for dimension, key in self.keys.items() if dimension != "location"
+            },
+            categories=lambda axis: [places] * (axis == places.key.axis) + self.categories(axis),
+            places=None,
+        )
 
 
 def check_cells(sizes: dict[str, int], log: Log) -> None:
@@ -63,11 +139,11 @@ def check_cells(sizes: dict[str, int], log: Log) -> None:
 
 def from_sheet(sheet: Sheet, job: Request, log: Log) -> Cells:
     quantity, hints = job.quantity, job.hints
+    sheet = split_labels(lift_blocks(sheet), job)
     plan = plan_columns(sheet, job, log)
     if not plan.values:
         raise log.error("no column holds numbers. Check `header` and `wide`.", {})
     legend = numbers.matches(sheet.body.columns[0][-50:], _DASH_IS_ZERO).any()
-    sheet, plan = lift_blocks(sheet, plan, hints, log)
     sheet = select_rows(data_rows(sheet, plan, log), plan, quantity, hints, log)
     if not len(sheet.body):
         raise log.error("no rows are left. Check `header` and `filter`.", {})
@@ -92,17 +168,31 @@ def from_sheet(sheet: Sheet, job: Request, log: Log) -> Cells:
     if factors is not None:
         values *= np.tile(factors, len(chosen))
     check_claims(sheet, plan, values, job, log)
-    unused = [j for j in range(len(body.columns)) if j not in {*chosen, *plan.keys.values()}]
-    parts = None
-    for j in plan.parts:
-        codes, labels = distinct(body.columns[j])
-        parts = codes if parts is None else parts * len(labels) + codes
+    lines = {name: keys.pop(name) for name in list(keys) if is_line(name)}
+    if unmet := [name for name in hints.sum if is_line(name) and name not in lines]:
+        raise log.error(f"`sum` names {unmet[0]}, which holds nothing to add up over.", {})
 
-    def differences(a: int, b: int) -> dict[str, list[str]]:
-        differing = [j for j in unused if body.columns[j][a] != body.columns[j][b]]
-        worded = [j for j in differing if not sheet.holds_numbers(j)] or differing
-        return {sheet.name(j): sheet.labels(j) for j in worded}
+    def in_column(j: int) -> Category:
+        key = Key(0, *distinct(body.columns[j]))
+        heading = "" if j in sheet.added else sheet.headings[j]
+        return Category(sheet.name(j), sheet.place(j), heading, key, j in plan.parts)
 
+    def in_line(name: str, key: Key) -> Category:
+        return Category(
+            name, name, "", key, name in hints.sum, len(sheet.tiers) > 1 and bool(lines)
+        )
+
+    def categories(axis: int) -> list[Category]:
+        return (
+            [in_line(*line) for line in lines.items()] if axis else [*map(in_column, plan.others)]
+        )
+
+    places = None
+    if isinstance(plan.guess, str):
+        places = in_line(plan.guess, keys["location"])
+    elif "location" in plan.keys:
+        j = plan.keys["location"]
+        places = Category(sheet.name(j), sheet.place(j), sheet.headings[j], keys["location"])
     return Cells(
         values.reshape(len(chosen), -1).T,
         keys,
@@ -111,8 +201,9 @@ def from_sheet(sheet: Sheet, job: Request, log: Log) -> Cells:
         place_names(sheet, plan) or (body.stated.names if body.stated else {}),
         np.flatnonzero(bad.reshape(len(chosen), -1).T),
         lambda row, column: body.columns[chosen[column]][row].as_py(),
-        differences,
-        parts,
+        cache(categories),
+        places,
+        plan.guess is not None,
     )
 
 

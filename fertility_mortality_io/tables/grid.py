@@ -30,10 +30,10 @@ class Grid:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def filled(self) -> NDArray[np.int32]:
+    def filled(self, width: int | None = None) -> NDArray[np.int32]:
         """The number of cells in each row that are not empty."""
         counts = np.zeros(len(self), np.int32)
-        for column in self.columns:
+        for column in self.columns[:width]:
             counts += pc.binary_length(column).to_numpy() > 0
         return counts
 
@@ -49,6 +49,13 @@ class Grid:
 
     def part(self, rows: slice) -> "Grid":
         return replace(self, columns=[c[rows] for c in self.columns], lines=self.lines[rows])
+
+    def kinds_of_row(self, columns: Iterable[int]) -> int:
+        """How many rows these columns tell apart."""
+        rows = np.zeros(len(self), np.intp)
+        for codes, labels in (distinct(self.columns[j]) for j in columns):
+            rows = pd.factorize(rows * len(labels) + codes)[0]
+        return int(rows.max(initial=0)) + 1
 
     def place(self, row: int) -> str:
         return f"{'line' if self.separator else 'row'} {self.lines[row]}"

@@ -10,6 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ..errors import listing
+from .contents import holds
 from .grid import TEXT, Grid, as_text, clean
 from .hints import Dimension, Hints
 from .labels import PARSERS, is_total, look_like_ages, mostly, parse_sex, parse_time
@@ -18,7 +20,7 @@ from .quantities import OTHER_MEASURES, Quantity, bare_heading, dimension_named,
 from .table import Log
 
 _SEARCHED_ROWS = 100
-_UNIT = r"(?i)\W*(in )?(number|persons|count|estimate|thousands?|rate|%|per ?cent|per 1.*)\W*"
+_UNIT = r"(?i)\W*(in )?(no\.|number|persons|count|estimate|thousands?|rate|%|per ?cent|per 1.*)\W*"
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,18 @@ class Sheet:
     across: Dimension | None = None  # what the headings of the values are, if the file says
     tiers: list[Tier] = field(default_factory=list)
     numbers: list[int] = field(default_factory=list)  # by which a user finds the file's columns
+    line: int = 0  # of the headings
+    spent: set[int] = field(default_factory=set)  # columns that were split into added ones
+
+    @property
+    def added(self) -> range:
+        """The columns of labels that the reader made, which follow the file's own."""
+        return range(len(self.numbers), len(self.headings))
+
+    def adding(self, columns: dict[str, pa.Array]) -> "Sheet":
+        tiers = [replace(tier, cells=tier.cells + [""] * len(columns)) for tier in self.tiers]
+        body = replace(self.body, columns=[*self.body.columns, *columns.values()])
+        return replace(self, headings=[*self.headings, *columns], body=body, tiers=tiers)
 
     def column(self, name: str, is_label: bool = False) -> int | None:
         """The column with this heading, apart from case and punctuation, or at this position."""
@@ -52,6 +66,10 @@ class Sheet:
     def name(self, j: int) -> str:
         """What to call a column in a hint."""
         return self.headings[j] or str(self.numbers[j])
+
+    def place(self, j: int) -> str:
+        is_lifted = j in self.added and self.headings[j].startswith("blocks")
+        return "the rows above the blocks" if is_lifted else f"column {self.name(j)!r}"
 
     def labels(self, j: int) -> list[str]:
         """Some of a column's labels."""
@@ -72,7 +90,9 @@ class Sheet:
     def _top(self) -> list[pa.Array]:
         """The first rows, without the footnotes, which may outnumber them."""
         top = self.body.part(slice(5000))
-        return top.part(slice(max(np.flatnonzero(top.filled() > 1), default=5000) + 1)).columns
+        return top.part(
+            slice(max(np.flatnonzero(top.filled(len(self.numbers)) > 1), default=5000) + 1)
+        ).columns
 
 
 def find_header(grid: Grid, quantity: Quantity, hints: Hints, log: Log) -> Sheet:
@@ -93,29 +113,40 @@ def find_header(grid: Grid, quantity: Quantity, hints: Hints, log: Log) -> Sheet
         first = at = 0 if grid.title is not None else _best_row(rows, quantity, hints)
         if _is_data(rows[at]):
             raise log.error("it has no headings. Add some, or set header = 0 and `columns`.", {})
-    last = at
+    last, zone = at, _first_figures(rows[at + 1 :])
     # Blank lines may part the tiers, if what lies beyond is plainly one.
     for n in (n for n in reversed(range(first)) if any(rows[n]) and (roles or not told)):
-        if not _is_upper_tier(rows[n], rows[first]) or (first - n > 1 and not _are_labels(rows[n])):
+        is_plain = _are_labels(rows[n][zone:]) and rows[n][zone:] != rows[first][zone:]
+        are_units = all(re.fullmatch(_UNIT, cell) for cell in rows[first][zone:])
+        is_plain |= are_units and len(rows[n][zone:]) > 1 and all(rows[n][zone:])
+        is_next = all(map(any, rows[n:first]))
+        is_between = n and first - n == 1 and sum(map(bool, rows[n - 1][zone:])) > 1
+        if is_between and not any(rows[n][zone:] + rows[first][:zone]):
+            continue  # the headings of the labels run on
+        if not is_plain and not (is_next and _is_upper_tier(rows[n], rows[first])):
             break
         first = n
     for n in (n for n in range(at + 1, len(rows)) if any(rows[n]) and at >= 0):
-        if not _is_lower_tier(rows[n], rows[at]) or (n - last > 1 and not _are_labels(rows[n])):
+        is_plain = _are_labels(rows[n][zone:]) or _numbers_columns(rows[n], rows[at])
+        if _is_lower_tier(rows[n], rows[at], zone) and (n - last == 1 or is_plain):
+            last = n
+        elif any(rows[n][zone:]) or n - last > 2:  # but the headings of labels may run on
             break
-        last = n
     if not any(map(any, rows[last + 1 :])):
         raise log.error("there are no rows under the headings.")
     block = rows[first : last + 1] if at >= 0 else [[""] * len(rows[0])]
     given = [Tier(n, roles.get(n), row) for n, row in enumerate(block, first + top)]
+    given = _without_numbering(given, at - first, rows[last + 1 :])
     headings, across, tiers = _join_tiers(given, at - first, rows[last + 1 :])
     log.view.reading["header"] = {t.line: t.role for t in tiers if t.role} or at + top
     preamble = [[cell for cell in row if cell] for row in rows[: max(first, 0)]]
     title = grid.title or "\n".join(" ".join(row) for row in preamble if row)
-    body = grid.part(slice(last + 1, None))
+    body = _without_repeats(grid.part(slice(last + 1, None)), block, log)
     is_numbered = all(row[0].isdecimal() and row[-1] for row in body.head(3) if any(row))
     if any(headings) and not headings[-1] and is_numbered:
         headings, tiers = ["", *headings[:-1]], []  # R leaves out the heading of its row names
     used = [j for j, c in enumerate(body.columns) if headings[j] or not is_blank(c).all()]
+    used = _without_side_cells(body, headings, used, hints, log)
     is_counter = not headings[0] and not quantity.is_bilateral and _is_row_counter(body, headings)
     used = [j for j in used if j or not is_counter or "1" in hints.columns.values()]
     stated: list[list[str]] = []
@@ -131,6 +162,7 @@ def find_header(grid: Grid, quantity: Quantity, hints: Hints, log: Log) -> Sheet
         across,
         [replace(t, cells=[*[""] * len(stated), *(t.cells[j] for j in used)]) for t in tiers],
         [*[0] * len(stated), *(j + 1 for j in used)],
+        at + top,
     )
     return _split_eurostat_keys(sheet)
 
@@ -169,13 +201,28 @@ def _best_row(rows: list[list[str]], quantity: Quantity, hints: Hints) -> int:
             names = min(names, 1)  # a sentence that was split at its spaces or commas
         names += {"female", "male"} <= set(map(parse_sex, words))
         # The columns of labels may have no headings.
-        is_full = filled[at] >= usual - 1 or (names and not row[0] and ends[at] == reach)
+        is_full = filled[at] >= usual - 1 or (
+            (names > 1 or (names and not row[0])) and ends[at] == reach
+        )
+        if _is_run(rows[at]):
+            names, is_full = names + 1, True
         return min(names, 3) + 2.5 * is_full + 0.1 * (names and filled[at] >= usual)
 
     # Headings come before the data, so the search ends in the first run of rows with numbers.
     is_data = has_number & (filled >= max(usual, 2))
     end = next((at + 2 for at in range(len(rows)) if is_data[at : at + 5].all()), len(rows))
-    return max(range(min(end, len(rows))), key=score)
+    best = max(range(min(end, len(rows))), key=score)
+    # Merged headings in unknown words lose to a row of figures, but labels stand above them.
+    is_named = any(dimension_named(cell) for cell in rows[best][:50] if cell)
+    if is_number(as_text(rows[best][-2:])).all() and not is_named and not _is_run(rows[best]):
+        zone = _first_figures(rows[best:])
+        above = (n for n in range(max(best - 6, 0), best) if _are_labels(rows[n][zone:]))
+        return (
+            best
+            if look_like_ages(rows[best][zone:][:6]) and rows[best][zone] == "0"
+            else next(above, best)
+        )
+    return best
 
 
 def _is_data(row: list[str]) -> bool:
@@ -187,9 +234,108 @@ def _is_data(row: list[str]) -> bool:
     return one_sex and bool(is_number(as_text(cells[-1:]))[0])
 
 
-def _are_labels(row: list[str]) -> bool:
-    cells = [cell for cell in row[1:] if cell]
-    return len(cells) > 1 and (mostly("sex", cells) or all(map(parse_time, cells)))
+def _first_figures(rows: list[list[str]]) -> int:
+    """The column at which the figures begin: the first after the last one of words."""
+    cells = np.array([row[:50] for row in rows if sum(map(bool, row)) > 1][:20], object)
+    if not cells.size:
+        return 1
+    text = as_text(cells.ravel())
+    is_figure, is_word = is_number(text), ~is_number(text) & ~is_missing(text)
+    figures, words = (kind.reshape(cells.shape).mean(axis=0) > 0.5 for kind in (is_figure, is_word))
+    return int(np.flatnonzero(words[: np.flatnonzero(figures).max(initial=0)]).max(initial=0)) + 1
+
+
+def _is_run(row: list[str]) -> bool:
+    """Whether ``row`` has years in even steps, as no figures do, or with nothing beside them."""
+    cells = [cell for cell in row[:50] if cell]
+    years = [time.year for cell in cells if (time := parse_time(cell))]
+    if not row[0] and len(set(years)) == len(cells) > 1:
+        return True
+    return len(years) > max(4, len(cells) / 2) and set(np.diff(years)) in ({1}, {5}, {-1})
+
+
+def _are_labels(cells: list[str]) -> bool:
+    """Whether the cells above the figures hold sexes, years, or ages that are more than numbers."""
+    cells = [cell for cell in cells[:400] if cell]
+    if len(cells) < 2 or all(map(parse_time, cells)):
+        return len(cells) > 1
+    are_words = not is_number(as_text(cells)).all()
+    return are_words and (
+        holds("sex", cells) or holds("year", cells) or (len(set(cells)) > 2 and holds("age", cells))
+    )
+
+
+def _numbers_columns(row: list[str], header: list[str]) -> bool:
+    """Whether ``row`` counts the columns, as census tables do under their headings."""
+    found = [re.fullmatch(r"\W?(\d+)\W?", cell) for cell in row[1:] if cell]
+    numbers = [int(number[1]) for number in found if number]
+    if (
+        len(numbers) < max(len(found), 3 if row[0] else 2)
+        or numbers[0] > 3
+        or set(np.diff(numbers)) != {1}
+    ):
+        return False
+    first = row[0].strip("()[]")
+    return (
+        not first or (first == str(numbers[0] - 1) == "1" and len(numbers) > 3) or first != row[0]
+    )
+
+
+def _without_numbering(tiers: list[Tier], main: int, body: list[list[str]]) -> list[Tier]:
+    """Without a last line that counts columns which the lines above have told apart."""
+    if len(tiers) - 1 <= main or tiers[-1].role or not _numbers_columns(tiers[-1].cells, []):
+        return tiers
+    headings = _join_tiers(tiers[:-1], main, body)[0]
+    own = [heading for heading, cell in zip(headings, tiers[-1].cells, strict=True) if cell]
+    return tiers[:-1] if len(set(own)) == len(own) else tiers
+
+
+def _without_repeats(body: Grid, block: list[list[str]], log: Log) -> Grid:
+    """Without the headings that each page or block of a long table repeats."""
+    repeats = np.zeros(len(body), bool)
+    for row in block:
+        if len(own := [j for j, cell in enumerate(row) if cell]) < 2:
+            continue
+        same = (pc.equal(body.columns[j], row[j]).to_numpy(False) for j in own[:50])
+        named = [j for j in own if dimension_named(row[j])]
+        if not (found := next(same)).any() and not named:
+            continue
+        if found.any():
+            found = np.all([found, *same], axis=0)
+        if is_number(as_text(row[j] for j in own)).all():  # as figures might be too
+            found &= body.filled() == len(own)
+        repeats |= found
+        if named:
+            others = np.all([pc.equal(body.columns[j], row[j]) for j in named], axis=0) & ~found
+            for at in np.flatnonzero(others)[:100].tolist():
+                again = body.part(slice(at, at + 1)).head(1)[0]
+                if any(again[j] and squeeze(again[j]) != squeeze(row[j]) for j in own):
+                    cause = f"another table, with other headings, begins in {body.place(at)}"
+                    raise log.error(
+                        f"{cause}. Give it a file or sheet of its own.",
+                        code="second-table",
+                        place=body.place(at),
+                    )
+            repeats |= others
+    return body.where(~repeats)
+
+
+def _without_side_cells(
+    body: Grid, headings: list[str], used: list[int], hints: Hints, log: Log
+) -> list[int]:
+    """Without what stands to the right of the last heading, unless it spilt from a row of text."""
+    told = [int(name) - 1 for name in hints.columns.values() if name.isdecimal()]
+    last = max([j for j in used if headings[j] or j in told], default=len(headings))
+    side = [j for j in used if j > last and is_number(body.columns[j]).any()]
+    if not any(headings) or not side or (body.separator and last + 1 in used):
+        return used
+    columns = listing(j + 1 for j in side)
+    log.note(
+        f"left out the cells beside the table, in column {columns}.",
+        "side-cells",
+        f"column {side[0] + 1}",
+    )
+    return [j for j in used if j <= last]
 
 
 def _is_upper_tier(row: list[str], below: list[str]) -> bool:
@@ -197,7 +343,7 @@ def _is_upper_tier(row: list[str], below: list[str]) -> bool:
     cells = [cell for cell in row if cell]
     if row[0]:
         named = dimension_named(row[0])
-        spans = len(cells) > 2 and "" in row[: row.index(cells[-1])]
+        spans = len(cells) > 2 and ("" in row[: row.index(cells[-1])] or cells[-1] == cells[-2])
         listed = named and len(cells) > 2 and mostly(named[0], cells[1:])
         listed = listed or (not row[-1] and {"female", "male"} <= set(map(parse_sex, cells)))
         return bool(listed or ((named or spans) and cells[1:] and not below[0] and any(below)))
@@ -206,17 +352,25 @@ def _is_upper_tier(row: list[str], below: list[str]) -> bool:
     return bool(cells) and any(below)
 
 
-def _is_lower_tier(row: list[str], header: list[str]) -> bool:
+def _is_lower_tier(row: list[str], header: list[str], zone: int) -> bool:
     """Whether ``row`` divides the headings above it, as sexes do years, or gives their unit."""
     cells = [cell for cell in row[1:] if cell]
     if all(dimension_named(cell) for cell in row if cell):
         return any(row)
-    if cells and all(re.fullmatch(_UNIT, cell) for cell in cells):
+    over = [cell for cell in row[zone:] if cell]
+    if (over and all(re.fullmatch(_UNIT, cell) for cell in over)) or _numbers_columns(row, header):
+        return True
+    if row[0] == header[0] and any(row[:zone]) and row[:zone] == header[:zone]:
+        return row != header
+    if len(over) > 2 and len(set(over)) == 1 and re.fullmatch(r"[^\W\d]{3,}", over[0]):
+        return not is_missing(as_text(over[:1]))[0]  # a unit in any language
+    are_words = not (is_number(as_text(over)) | is_missing(as_text(over))).any()
+    if are_words and len(set(over)) > 1 and not any(header[:zone]):
         return True
     if (row[0] and not dimension_named(row[0])) or len(cells) < 2:
         return False
     numbers = is_number(as_text(cells)) | is_missing(as_text(cells))
-    if _are_labels(row) or look_like_ages(cells[:6]):
+    if _are_labels(cells) or look_like_ages(cells[:6]):
         return True
     under_names = any(row[j] for j, cell in enumerate(header) if j and dimension_named(cell))
     return not numbers.any() and (not under_names or mostly("age", cells))
@@ -243,6 +397,8 @@ def _join_tiers(
     for n, j in product(reversed(range(len(rows))), range(len(names))):
         if not (named := dimension_named(rows[n][j])):
             continue
+        if n and squeeze(rows[n][j]) in ("name", "code") and rows[n - 1][j]:
+            continue  # the end of a heading that runs on
         below = [row[j] for row in rows[n + 1 :] if row[j]]
         lists = mostly(named[0], rows[n][j + 1 :]) and not mostly(named[0], (r[j] for r in body))
         other = names[j] and (dimension_named(names[j]) or named)[0] != named[0]
@@ -259,7 +415,7 @@ def _join_tiers(
         goes_on = all(row[j] == row[j - 1] for row in rows[:n]) and not names[j]
         if not rows[n][j] and goes_on and any(row[j] for row in own[n + 1 :]):
             rows[n][j] = rows[n][j - 1]
-    joined = (" ".join(filter(None, cells)) for cells in zip(*rows, strict=True))
+    joined = (" ".join(dict.fromkeys(filter(None, cells))) for cells in zip(*rows, strict=True))
     tiers = [Tier(t.line, role, row) for t, role, row in zip(tiers, roles, rows, strict=True)]
     return [name or text for name, text in zip(names, joined, strict=True)], None, tiers
 
@@ -283,4 +439,10 @@ def _split_eurostat_keys(sheet: Sheet) -> Sheet:
     columns = [pc.list_element(parts, j) for j in range(len(names))]
     body = replace(sheet.body, columns=[*columns, *sheet.body.columns[1:]])
     numbers = [*[0] * len(names), *sheet.numbers[1:]]
-    return Sheet(f"{sheet.title} Eurostat", [*names, *sheet.headings[1:]], body, numbers=numbers)
+    return Sheet(
+        f"{sheet.title} Eurostat",
+        [*names, *sheet.headings[1:]],
+        body,
+        numbers=numbers,
+        line=sheet.line,
+    )

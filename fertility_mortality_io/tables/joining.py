@@ -71,6 +71,7 @@ def join(parts: list[Part], log: Log) -> Part:
         step=steps.pop() if steps else spacing(axes.get("period") or axes.get("year") or [0]),
         names={code: name for table in tables for code, name in table.names.items()},
         scale=next((table.scale for table in tables if table.scale), None),
+        confirmed=[over for over in first.confirmed if all(over in t.confirmed for t in tables)],
         notes=_said_once(tables),
         unknown_age=_joined_unknown(tables, axes),
         checksums=_all_checksums(tables),

@@ -23,27 +23,37 @@ class Time(NamedTuple):
     year: float
     span: int | None = None
     day: str | None = None  # MM-DD
+    part: str | None = None  # a month or quarter, as M6 or Q1
 
 
 _SEXES = {
     "female": "f female females woman women girls w fem femme femmes mujer mujeres frauen weiblich "
-    "femmine mulheres vrouwen kvinnor kvinner kvinder naiset 女 女性",
+    "femmine mulheres vrouwen kvinnor kvinner kvinder naiset 女 女性 feminino "
+    "femenino feminin kobiety zeny donne konur женщины 여자",
     "male": "m male males man men boys homme hommes hombre hombres manner mannlich varones "
-    "maschi homens mannen menn mænd miehet 男 男性",
+    "maschi homens mannen menn mænd miehet 男 男性 masculino masculin mezczyzni muzi uomini "
+    "karlar мужчины 남자",
     "total": "t b both bothsexes allsexes total totals all persons tot ambossexos",
 }
-_SEX_OF = {word: sex for sex, words in _SEXES.items() for word in words.split()}
+_SEX_OF = {word: sex for sex, words in _SEXES.items() for word in fold(words).split()}
 _TOTAL = re.compile(
     r"(grand|sub)?totals?(all)?(ages?|population|regions?|country|countries)?|(sum|all)"
     r"|all(ages?|agegroups|regions|countries|states|areas|years|origins|destinations|locations)\d?"
     r"|wholecountry|nationaltotal|insgesamt|gesamt|zusammen|ensemble|total[et]|totaal|ialt|yhteensa"
-    r"|総数|合計|合计|总计"
+    r"|totalt|totale[ns]|ogolem|razem|celkem|всего"
+    r"|総数|総計|合計|合计|总计|男女計"
 )
-_UNKNOWN = re.compile(r"\b(unknown|not (stated|specified|known|reported)|unspecified)\b")
-_STATISTIC = re.compile(r"\b(median|mean|average|ratio|share|percent(age)?|durchschnitt\w*)\b|%")
+_BRACKETS = r"\([^()]*\)|\[[^\[\]]*\]"
+YEARS = r"(?<![\d.])(?:[xy]|yr)?(?:1[5-9]|2[0-4])\d\d(?:\s?[-\u2013_/.]\s?(?:\d{4}))?(?!\d)"
+_UNKNOWN = re.compile(
+    r"\b(unknown|not (stated|specified|known|reported)|unspecified|unbekannt|inconnu)\b|不詳"
+)
+_STATISTIC = re.compile(
+    r"\b(median[ae]?|moyen|mean|average|ratio|share|percent(age)?|durchschnitt\w*)\b|%"
+)
 
 _AGE_FILLERS = (
-    r"-? ?(jahrige?|year-olds?)\b|[歳岁歲]"
+    r"-? ?(jahrige?|year-olds?)\b|[歳岁歲&]"
     r"|\b(y|yrs?|years?|old|aged?|of|from|and|or|ans?|anos?|jahre?n?|ar|de|et|ou|und|x|pop(ulation)?)\b"
 )
 _FLAG = r"(?<=\d{4})( ?([pre]{1,2}|(prov|prel|rev|est)[a-z]*\.?)| \d[)/])$"  # as for provisional
@@ -61,7 +71,12 @@ _DAYS = {"07-01": r"\bmid[- ]?(year|\d{4})", "12-31": r"\b(year[- ]end\b|end of 
 
 
 def is_total(label: str) -> bool:
-    return bool(_TOTAL.fullmatch(squeeze(label)) or re.match(r"_T$|Total ?[-,:] ", label))
+    return bool(_TOTAL.fullmatch(squeeze(label)) or re.match(r"_T$|Total ?([-,:] |[(\[])", label))
+
+
+def begins_as_total(label: str) -> bool:
+    """Whether ``label`` is like "Total males", which may be a total over anything."""
+    return is_total(label) or bool(_TOTAL.fullmatch(squeeze(label.partition(" ")[0])))
 
 
 def is_unknown(label: str) -> bool:
@@ -86,7 +101,27 @@ def sex_named(text: str) -> str | None:
 
 def parse_sex(label: str) -> str | None:
     """``female``, ``male`` or ``total``. Digits are refused: offices differ on which is 1."""
-    return _SEX_OF.get(squeeze(label))
+    bare = squeeze(re.sub(_BRACKETS, "", label)) if label.endswith((")", "]")) else ""
+    if sex := _SEX_OF.get(squeeze(label)) or (len(bare) > 2 and _SEX_OF.get(bare)):
+        return sex
+    words = [_SEX_OF.get(word) for word in fold(label).split(maxsplit=3)]
+    return "total" if len(words) == 3 and {*words[::2]} == {"female", "male"} else None
+
+
+def sex_within(label: str) -> str | None:
+    """The sex in a longer label.
+
+    >>> [sex_within(x) for x in ("Total, males", "Men and women", "All residents", "Ward F")]
+    ['male', 'total', 'total', None]
+    """
+    words = [
+        word
+        for word in re.findall(r"[^\W\d_]+", fold(label))
+        if len(word) > 2 or not word.isascii()
+    ]
+    found = {_SEX_OF.get(word) for word in words} - {None}
+    sexes = found - {"total"}
+    return sexes.pop() if len(sexes) == 1 else "total" if found else None
 
 
 def parse_age(label: str) -> Age | None:
@@ -155,12 +190,12 @@ def date_numbers(label: str) -> list[int]:
 def parse_time(label: str) -> Time | None:
     """
     >>> parse_time("2020-2025"), parse_time("2020-24").span, parse_time("X2021").year
-    (Time(year=2020, span=5, day=None), 5, 2021.0)
+    (Time(year=2020, span=5, day=None, part=None), 5, 2021.0)
     >>> parse_time("2020 2025").span, parse_time("2020 25")  # the second is a year and an age
     (5, None)
     """
-    text = re.sub(r"\[.*\]|\(.*\)|[*'†‡]", "", fold(re.sub(_RAISED, "", label))).strip()
-    text = _whole(re.sub(_FLAG, "", text))
+    text = re.sub(r"\[.*\]|\(.*\)|[*'†‡?#]", "", fold(re.sub(_RAISED, "", label))).strip()
+    text = _whole(re.sub(_FLAG, "", re.sub(r"(?<=\d{4}) ?(year|年度?)$", "", text)))
     text = re.sub(r"^(x|y|yr|year|mid-?)[ _]?(?=\d)", "", text)
     text = re.sub(r"^([12])[ ,.](\d{3})$", r"\1\2", text)  # formatted as a number
     text = re.sub(r"^(\d{4}) (\d{4})$", r"\1-\2", text)
@@ -171,11 +206,28 @@ def parse_time(label: str) -> Time | None:
         first, last = int(pair[1]), int(pair[2])
         span = last - first if last > 99 else (last - first) % 100
         # 2020-2024 names the same five years as 2020-2025.
-        return Time(first, span + (span % 5 == 4)) if 0 < span <= 50 else None
+        return Time(first, span + (span % 5 == 4)) if 0 < span <= 50 else part_of_year(text)
     numbers = date_numbers(text)
     years = [number for number in numbers if 1500 <= number < 2500]
     if len(numbers) == 3 and len(years) == 1:
         return Time(years[0], day=day_named(text))
+    return part_of_year(text)
+
+
+def part_of_year(label: str) -> Time | None:
+    """
+    >>> [part_of_year(x).part for x in ("2020K1", "2020.06", "2020M06", "June 2020", "Q3 2020")]
+    ['Q1', 'M6', 'M6', 'M6', 'Q3']
+    """
+    text, year = fold(label).strip(), r"(?P<year>(?:19|20)\d\d)"
+    forms = {
+        "Q": (rf"{year}[ -]?[qkt](?P<n>[1-4])", rf"[qkt](?P<n>[1-4])[ -]{year}"),
+        "M": (rf"{year}(?:[-./]|-?m)(?P<n>0[1-9]|1[0-2])", rf"(?P<n>{_MONTH})\.? {year}"),
+    }
+    for unit, patterns in forms.items():
+        for found in filter(None, (re.fullmatch(pattern, text) for pattern in patterns)):
+            number = _MONTH_NUMBERS.get(found["n"][:3]) or int(found["n"])
+            return Time(int(found["year"]), part=f"{unit}{number}")
     return None
 
 

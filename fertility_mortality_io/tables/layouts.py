@@ -7,7 +7,7 @@ from .columns import ColumnRoles
 from .grid import distinct
 from .header import Sheet
 from .hints import Units
-from .labels import day_named, parse_time, sex_named
+from .labels import day_named, parse_time, sex_named, sex_within
 from .numbers import matches
 from .places import country_named, is_aggregate, to_iso3
 from .quantities import Quantity, other_key, squeeze, units_named
@@ -50,7 +50,11 @@ def recognise(sheet: Sheet, plan: ColumnRoles, quantity: Quantity, log: Log) -> 
     dated = parse_time(heading) is None and day_named(heading)
     per_year = re.search(rf"(?i){_PER_YEAR}|annual", heading) or re.search(_PER_YEAR, title)
     layout = replace(layout, date=dated or day_named(title) or layout.date, per_year=bool(per_year))
-    return replace(layout, sex=sex_named(f"{title} {heading}"), mentions=country_named(title))
+    # A series "by age and sex" may have a table for each, which another line names.
+    sex = sex_named(f"{title} {heading}")
+    if not sex and sex_within(title) in ("female", "male"):
+        sex = next(filter(None, map(sex_named, title.splitlines())), None)
+    return replace(layout, sex=sex, mentions=country_named(title))
 
 
 def _publisher(sheet: Sheet, plan: ColumnRoles, quantity: Quantity, log: Log) -> TableLayout:

@@ -1,12 +1,9 @@
 """Series of censuses whose last age group changed over the years."""
 
-from dataclasses import replace
-
 import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import listing
-from .cells import Cells, Key
+from .cells import Cells
 from .hints import Hints
 from .labels import OPEN, parse_age, parse_time
 from .quantities import Quantity
@@ -54,25 +51,4 @@ def in_years_used(cells: Cells, quantity: Quantity, hints: Hints, log: Log) -> t
     spare = np.array([bool(age and (age.first >= top or age.last == OPEN)) for age in groups])
     spare &= ~filled[chosen].any(axis=0)
     keep = ~spare[ages.codes] & (chosen[years.codes] if years.axis == ages.axis else True)
-    return _narrowed(cells, ages.axis, np.flatnonzero(keep)), hints
-
-
-def _narrowed(cells: Cells, axis: int, kept: NDArray[np.intp]) -> Cells:
-    """Some rows, or some columns. Years keep all their labels, whose spacing gives the step."""
-    old = [np.arange(size) for size in cells.values.shape]
-    old[axis] = kept
-    keys = {d: replace(k, codes=k.codes[old[k.axis]]) for d, k in cells.keys.items()}
-    used, codes = np.unique(keys["age"].codes, return_inverse=True)
-    keys["age"] = Key(axis, codes, [keys["age"].labels[n] for n in used])
-    unreadable = np.zeros(cells.values.shape, bool)
-    unreadable.flat[cells.unreadable] = True
-    return replace(
-        cells,
-        values=cells.values.take(kept, axis),
-        keys=keys,
-        place=lambda along, at: cells.place(along, int(old[along][at])),
-        unreadable=np.flatnonzero(unreadable.take(kept, axis)),
-        written=lambda row, column: cells.written(int(old[0][row]), int(old[1][column])),
-        differences=lambda one, other: cells.differences(int(old[0][one]), int(old[0][other])),
-        parts=None if cells.parts is None else cells.parts[old[0]],
-    )
+    return cells.where(ages.axis, keep), hints

@@ -53,7 +53,7 @@ class Quantity:
     @property
     def generic_headings(self) -> frozenset[str]:
         """Names that say no more than that a column holds the values."""
-        names = "value values obsvalue observationvalue data estimate"
+        names = "val value values obsvalue observationvalue data estimate"
         if self.is_count:
             names += " count counts n number persons people thousands"
         if self.name in _MOVES:
@@ -77,6 +77,7 @@ class Request:
     step: int | None
     sum_over: list[str]
     as_counted: bool = False
+    base_year: int | None = None
 
 
 _MOVES = ("net_migration", "immigration", "emigration", "flow")
@@ -87,7 +88,7 @@ _PAIRS: tuple[Dimension, ...] = ("trajectory", "year", "origin", "destination", 
 _MOTHERS: tuple[Dimension, ...] = (*_TOTALS, "age")
 _HEADINGS = {
     "population": "population pop inhabitants residents totalpopulation populationtotal "
-    "tpopulation1july",
+    "tpopulation1july pops",
     "fertility_rate": "asfr fx fertility fertilityrate agespecificfertilityrate",
     "fertility_share": "pasfr pasfrpct percentasfr share shares percent proportion fertilityshare",
     "tfr": "tfr tf totalfertility totalfertilityrate totferrt",
@@ -161,7 +162,9 @@ _DIMENSION_NAMES: dict[Dimension, list[str]] = {
         r"name|locationname|loc|referencearea",
     ],
     "year": [r"periods?", r"years?|time(period|start)?|year0|yr|startyear|(ref)?date|calendaryear"],
-    "sex": [r"sex|gender|sexe|sexo|geschlecht"],
+    "sex": [
+        r"sex|gender|sexe|sexo|sesso|geschlecht|geslacht|k[oø]n|kjønn|sukupuoli|płec|性別|性别|男女別"
+    ],
     "age": [
         r"ages?(grp|groups?|class|band|range|years|inyears)?",
         r"age(grp)?start|motherage|mothersage|ageofmother|lifetableage|alter|edad",

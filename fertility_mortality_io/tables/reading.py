@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,13 +13,14 @@ import pandas as pd
 import pydantic
 import xarray as xr
 
-from ..errors import SHOWN, InputError, listing
+from ..errors import InputError, listing
 from ..storage import sha256
 from .absent import settle_absent
 from .arrays import from_array
 from .assembly import assemble
 from .axes import Labeller
 from .blank_flows import refuse_lost_corridors, without_one_sided_periods
+from .categories import settle_categories
 from .cells import Cells, Key, from_sheet
 from .claims import check_age_hint
 from .files import open_file
@@ -28,11 +30,12 @@ from .header import find_header
 from .hints import DIMENSIONS, Dimension, Hints
 from .incomplete import doubt_last_period, of_mothers, with_absent_ages
 from .joining import Part, join
-from .labels import parse_sex, sex_named
+from .labels import parse_time, sex_named
 from .nesting import without_sums
 from .open_ages import in_years_used
 from .places import to_iso3
-from .quantities import Request, quantity_named, squeeze
+from .quantities import Request, quantity_named
+from .sheets import read_sheets
 from .table import Log, Table, View
 from .units import SCALES, check_scale, check_values, convert, doubt_regional_units
 
@@ -55,6 +58,7 @@ def read_table(
     sum_over: Sequence[str] = (),
     further: Sequence[str] = (),
     as_counted: bool = False,
+    base_year: int | None = None,
 ) -> Table:
     """Read a table in any usual form.
 
@@ -83,6 +87,8 @@ def read_table(
     as_counted : bool
         Whether to keep a census's finest age groups, however uneven, for a caller that graduates
         them and shares out ``Table.unknown_age``. Each group ends where the next begins.
+    base_year : int, optional
+        The one year that is needed, or 0 for the newest. Faults in the others then leave those out.
 
     Returns
     -------
@@ -104,7 +110,7 @@ def read_table(
     sum_over = [*sum_over, *(name for name in hints.sum if name in ("sex", "age"))]
     kind = quantity_named(quantity)
     kind = replace(kind, dimensions=(*kind.dimensions, *further))
-    request = Request(kind, hints, countries, step, sum_over, as_counted)
+    request = Request(kind, hints, countries, step, sum_over, as_counted, base_year)
     parts = _read_all(source, request)
     log = Log(", ".join(dict.fromkeys(part.table.source for part in parts)))
     log.view = parts[0].table.view
@@ -147,7 +153,12 @@ def read_table(
     log.raise_problems()
     values = values.transpose(*order)
     values = values.rename(kind.name).assign_attrs(units=table.units)
-    return replace(table, values=values, notes=table.notes + log.notes)
+    return replace(
+        table,
+        values=values,
+        notes=table.notes + log.notes,
+        confirmed=list(dict.fromkeys(table.confirmed + log.confirmed)),
+    )
 
 
 def _as_hints(hints: Hints | Mapping[str, object] | None) -> Hints:
@@ -229,53 +240,46 @@ def _read_one(source: object, request: Request) -> list[Part]:
 
 
 def _read_sheets(grids: dict[str, Grid], request: Request, log: Log) -> list[Part]:
-    """The sheets that the user named or that plainly belong together, or the one that reads."""
-    quantity, hints = request.quantity, request.hints
-
-    def read(names: list[str], request: Request = request) -> Part:
-        own = log
-        if len(grids) > 1 or (hints.sheet and names[0] and hints.sex):
+    def read(names: list[str], sex: str | None = None) -> Part:
+        job, own = _hinted(request, sex=sex) if sex else request, log
+        if len(grids) > 1 or (request.hints.sheet and names[0] and request.hints.sex):
             source = f"{log.source}, sheet {listing(names, 2)}"
             own = Log(source, view=View(log.view.path, reading={"sheet": names[0]}))
-        sheets = [find_header(grids[name], quantity, request.hints, own) for name in names]
+        sheets = [find_header(grids[name], job.quantity, job.hints, own) for name in names]
         if any(sheet.headings != sheets[0].headings for sheet in sheets):
             raise own.error("these differ in their headings. Choose some with `sheet`.")
         sheet = replace(sheets[0], body=stack([s.body for s in sheets])) if names[1:] else sheets[0]
         if sex_named(names[0]) and not sex_named(sheet.title):
             sheet = replace(sheet, title=f"{sheet.title}\n{sex_named(names[0])}")
-        return _to_part(from_sheet(sheet, request, own), request, own)
+        return _in_sound_years(from_sheet(sheet, job, own), job, own)
 
-    # Eurostat gives each age and sex a sheet, which is no table by itself.
-    if slices := [name for name, grid in grids.items() if "[ESTAT]" in str(grid.head(1, 1))]:
-        return [read(slices)]
-    if len(grids) == 1 or hints.sheet:
-        return [read([name]) for name in grids]
-    named = [name for name in grids if squeeze(name) in quantity.headings]
-    un = [name for name in grids if squeeze(name) in ("estimates", "mediumvariant")]
-    sexed = [(sex, name) for name in grids if (sex := sex_named(name))]
-    by_sex = dict(sexed[::-1]) if "sex" in quantity.dimensions else {}
-    # Beside other sheets, those of males and females are seldom of events.
-    is_likely = not named and (quantity.is_dated or not quantity.is_count)
-    if len(by_sex) == len(sexed) == 2 and (is_likely or all(map(parse_sex, by_sex.values()))):
-        wanted = [sex for sex in by_sex if hints.sex in (None, sex)]
-        return [read([by_sex[sex]], _hinted(request, sex=sex)) for sex in wanted]
-    if len(un) == 2:
-        return [read([name]) for name in un]
-    parts, problems = {}, []
-    for name in named or grids:
-        try:
-            parts[name] = read([name])
-        except InputError as error:
-            problems += error.problems
-    if len(parts) == 1 and (part := next(iter(parts.values()))).table.values.ndim:
-        part.table.notes.append(f"{part.table.source}: of several sheets, this is the one read.")
-        return [part]
-    log.problem(
-        f"cannot tell which sheet to read among {listing(parts or grids, 20)}. Set `sheet` to one, "
-        "to a list of those to join, or to {female = ..., male = ...}.",
-        {"sheet": dict(sorted(by_sex.items()))} if len(by_sex) == 2 else None,
-    )
-    raise InputError(log.problems + ([] if parts else problems[:SHOWN]))
+    return read_sheets(grids, read, request, log)
+
+
+def _in_sound_years(cells: Cells, request: Request, log: Log) -> Part:
+    """All years if they can be read, and otherwise those that a base population needs."""
+    hints, notes = request.hints, list(log.notes)
+    try:
+        return _to_part(cells, request, log)
+    except InputError as error:
+        is_chosen = hints.year or {"year", "period"} & set(hints.filter)
+        if request.base_year is None or "year" not in cells.keys or is_chosen:
+            raise
+        labels = cells.keys["year"].labels
+        years = {x: time.year for x in labels if (time := parse_time(x))}
+        if not request.base_year and len(years) < len(labels):  # which may be the newest
+            raise
+        base = request.base_year or max(years.values())
+        for first in (0, base - 1, base):  # a count of 31 December has the year before
+            kept = [label for label, year in years.items() if first <= year <= base]
+            if not 0 < len(kept) < len(labels):
+                continue
+            own = Log(log.source, list(notes), view=log.view)
+            cause = error.problems[0].removeprefix(f"{log.source}: ")
+            own.note(f"read only {listing(kept)}, since in another year {cause}", "years-left-out")
+            with suppress(InputError):
+                return _to_part(cells, _hinted(request, filter=hints.filter | {"year": kept}), own)
+        raise
 
 
 def _with_stated_labels(cells: Cells, request: Request, log: Log) -> Cells:
@@ -300,6 +304,7 @@ def _to_part(cells: Cells, request: Request, log: Log) -> Part:
         hints = hints.model_copy(update={"filter": hints.filter | {"year": [hints.year]}})
     cells = _with_stated_labels(cells, request, log)
     cells, hints = in_years_used(cells, quantity, hints, log)
+    cells = settle_categories(cells, request, log)
     labeller = Labeller(
         cells, quantity, hints, request.countries, request.step, log, request.as_counted
     )
@@ -337,6 +342,7 @@ def _to_part(cells: Cells, request: Request, log: Log) -> Part:
         mentions=None if "location" in cells.keys else cells.layout.mentions,
         by_age=rows,
         view=log.view,
+        confirmed=log.confirmed,
         scale=units if units in SCALES else None,
         ages_reached=hints.ages == "reached" and "age" in values.dims,
         unknown_age=data["unknown_age"] * SCALES.get(units or "", 1)

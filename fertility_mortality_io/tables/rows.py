@@ -1,5 +1,6 @@
 """Tell the rows of data from the notes around them, and keep those that are wanted."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,56 +11,23 @@ from numpy.typing import NDArray
 from ..errors import SHOWN, listing
 from . import numbers
 from .columns import ColumnRoles
-from .grid import TEXT, Grid, clean, distinct, having
+from .grid import Grid, clean, distinct, having
 from .header import Sheet
 from .hints import Hints
-from .labels import PARSERS, is_statistic, is_total, parse_sex, sex_named
+from .labels import PARSERS, begins_as_total, is_statistic, is_total, parse_time
 from .quantities import OTHER_MEASURES, Quantity, squeeze
 from .table import Log
 
-_REMARK = (
+REMARK = re.compile(
     r"(?i)^(# |\*|\(?\d\) |"
     r"(sources?|(foot)?notes?|la(te)?st updated?|extracted|generated|downloaded)\b)"
 )
 
 
-def lift_blocks(
-    sheet: Sheet, plan: ColumnRoles, hints: Hints, log: Log
-) -> tuple[Sheet, ColumnRoles]:
-    """Turn the rows that head blocks of rows into a column. Sexes and years need no hint."""
-    found, body = {*plan.keys, *next(iter(plan.values.values()))}, sheet.body
-    filled = body.filled()
-    alone = np.flatnonzero(filled[: np.flatnonzero(filled > 1).max(initial=0)] == 1)[:10_000]
-    cells = zip(*(column.take(alone).to_pylist() for column in body.columns), strict=True)
-    lone, is_data = dict(zip(alone, map("".join, cells), strict=True)), filled > 0
-    for dimension in [d for d in ("sex", "year", hints.blocks) if d]:
-        parse = PARSERS.get(dimension, str)
-        heads = {row: clean(label) for row, label in lone.items() if is_data[row] and parse(label)}
-        if dimension == "sex" and not heads and "age" in plan.keys:  # with the block's total
-            ages = body.columns[plan.keys["age"]]
-            heads = {row: ages[row].as_py() for row in np.flatnonzero(having(ages, parse_sex))}
-        is_plain = any(map(sex_named, heads.values())) if dimension == "sex" else heads
-        if dimension in found or not is_plain:
-            continue
-        # The first block's label may stand in the title.
-        both = {"female", "male"} <= set(map(parse_sex, heads.values()))
-        above = ("Total" if both else sex_named(sheet.title) or "") if dimension == "sex" else ""
-        is_head = np.isin(np.arange(len(body)), list(heads))
-        column = pa.array([above, *heads.values()], TEXT).take(np.cumsum(is_head))
-        body, is_data = replace(body, columns=[*body.columns, column]), is_data & ~is_head
-        plan = replace(plan, keys=plan.keys | {dimension: len(sheet.headings)})
-        sheet = replace(sheet, headings=[*sheet.headings, dimension])
-        log.note(f"took the rows {listing(heads.values())} for the {dimension} of those below.")
-    return replace(sheet, body=body.where(is_data)), plan
-
-
 def data_rows(sheet: Sheet, plan: ColumnRoles, log: Log) -> Sheet:
-    """Without repeated headings and notes, and with ditto blanks filled in."""
-    body = sheet.body
-    if named := [j for j in plan.keys.values() if j < len(sheet.numbers) and sheet.headings[j]]:
-        same = [pc.equal(body.columns[j], sheet.headings[j]) for j in named]
-        body = body.where(~np.all(same, axis=0))
-    remark = numbers.matches(body.columns[0], _REMARK)
+    """Without notes, and with ditto blanks filled in."""
+    body = sheet.body.where(sheet.body.filled(len(sheet.numbers)) > 0)
+    remark = numbers.matches(body.columns[0], REMARK.pattern)
     is_comment = numbers.matches(body.columns[0], "^#( |$)")
     cells = pa.chunked_array([body.columns[j] for j in plan.values])
     digits = numbers.matches(cells, r"^\W*\p{Nd}").reshape(len(plan.values), len(body))
@@ -69,7 +37,7 @@ def data_rows(sheet: Sheet, plan: ColumnRoles, log: Log) -> Sheet:
         raise log.error(f"there are no numbers under {headings}.", {})
     # Under the table, the notes start at the first row that is not labelled like the rest.
     end = len(body) - int((has_number & ~remark)[::-1].argmax())
-    while end < len(body) and _is_labelled(body, plan, end, remark[end]):
+    while end < len(body) and _is_labelled(body, plan, len(sheet.numbers), end, remark[end]):
         end += 1
     skip = is_comment | (np.arange(len(body)) >= end)
     columns = list(body.columns)
@@ -77,6 +45,8 @@ def data_rows(sheet: Sheet, plan: ColumnRoles, log: Log) -> Sheet:
     for j in plan.keys.values():
         columns[j] = _fill_down(columns[j], numbers.is_blank(columns[j]), has_number & ~skip)
         unlabelled |= numbers.is_blank(columns[j])
+    for j in (j for j in plan.others if j < min(plan.values)):
+        columns[j] = _fill_down(columns[j], numbers.is_blank(columns[j]), has_number & ~skip)
     body = replace(body, columns=columns)
     skip |= unlabelled & ~has_number
     for dimension in plan.keys.keys() & {"age", "year"}:  # subheadings, and the median age
@@ -85,7 +55,11 @@ def data_rows(sheet: Sheet, plan: ColumnRoles, log: Log) -> Sheet:
     totals = _sum_rows(body, plan, unlabelled & ~skip, end - 1)
     for what, flags in (("skipped as notes:", skip), ("left out the totals in", totals)):
         if len(rows := np.flatnonzero(flags)):
-            log.note(f"{what} {listing(map(body.place, rows[:SHOWN]), total=len(rows))}.")
+            log.note(
+                f"{what} {listing(map(body.place, rows[:SHOWN]), total=len(rows))}.",
+                "rows-left-out",
+                body.place(rows[0]),
+            )
     body = body.where(~skip & ~totals)
     used = {*plan.keys.values(), *plan.values, *plan.parts}
     own = range(len(sheet.numbers))
@@ -97,8 +71,8 @@ def data_rows(sheet: Sheet, plan: ColumnRoles, log: Log) -> Sheet:
     return replace(sheet, body=body)
 
 
-def _is_labelled(body: Grid, plan: ColumnRoles, row: int, is_remark: bool) -> bool:
-    labels = {dimension: body.columns[j][row].as_py() for dimension, j in plan.keys.items()}
+def _is_labelled(body: Grid, plan: ColumnRoles, width: int, row: int, is_remark: bool) -> bool:
+    labels = {d: body.columns[j][row].as_py() for d, j in plan.keys.items() if j < width}
     if not labels or not all(map(squeeze, labels.values())):
         return False
     if checkable := [d for d in labels if d in PARSERS]:
@@ -113,8 +87,8 @@ def _sum_rows(
 ) -> np.ndarray:
     """Rows that say "Total" and leave other labels out, or, at the foot, add those up too."""
     found = np.zeros(len(body), bool)
-    for j in plan.keys.values() if unlabelled.any() else ():
-        found |= unlabelled & having(body.columns[j], is_total)
+    for j in (*plan.keys.values(), *plan.others) if unlabelled.any() else ():
+        found |= unlabelled & having(body.columns[j], begins_as_total)
     first = body.columns[0]
     if len(plan.keys) > 1 and last and is_total(first[last].as_py()):
         found[last] |= pc.sum(pc.equal(first, first[last])).as_py() == 1
@@ -146,10 +120,6 @@ def select_rows(
             filtered.add(j)
         elif ("year" if name == "period" else name) not in dimensions:
             raise log.error(f"`filter` names {name!r}, but it has {listing(sheet.headings)}.")
-    for j in plan.parts:
-        if (totals := having(body.columns[j], is_total)).any():
-            body = body.where(totals)
-            log.note(f"took its own totals over {sheet.name(j)!r}.")
     unused = set(range(len(body.columns))) - {*plan.keys.values(), *plan.values, *filtered}
     for j in unused if quantity.is_bilateral and len(body) else ():
         # Sums of flows may have a code like any place, and be told only by the name beside it.
@@ -178,7 +148,16 @@ def select_rows(
 
 
 def matching(labels: list[str], wanted: list[str], name: str, log: Log) -> NDArray[np.bool_]:
-    folded = [label.casefold() for label in labels]
-    if unmet := [label for label in wanted if clean(label).casefold() not in folded]:
-        raise log.error(f"`filter` asks for {name} {listing(unmet)}, but it has {listing(labels)}.")
-    return np.isin(folded, [clean(label).casefold() for label in wanted])
+    """The labels that a filter keeps. A year stands for any date in it."""
+    folded, chosen = np.array([label.casefold() for label in labels]), np.zeros(len(labels), bool)
+    unmet: list[str] = []
+    for label in wanted:
+        found = folded == clean(label).casefold()
+        if not found.any() and name in ("year", "period"):
+            times = [time.year if (time := parse_time(x)) and not time.span else 0 for x in labels]
+            found = np.array([f"{year:g}" == label for year in times], bool)
+        chosen, unmet = chosen | found, unmet + [label] * (not found.any())
+    if unmet:
+        cause = f"`filter` asks for {name} {listing(unmet)}, but it has {listing(labels)}."
+        raise log.error(cause, code="bad-filter")
+    return chosen

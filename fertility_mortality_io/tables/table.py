@@ -1,7 +1,7 @@
 """A table as it was understood."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -61,6 +61,8 @@ class Table:
         in ``values``.
     only_sex : str or None
         Of figures that were to be summed over the sexes, the one sex that the table has.
+    confirmed : list of str
+        What the table has totals over that equal the sums of the figures read.
     """
 
     values: xr.DataArray
@@ -83,11 +85,27 @@ class Table:
     ages_reached: bool = False
     unknown_age: xr.DataArray | None = None
     only_sex: str | None = None
+    confirmed: list[str] = field(default_factory=list)
 
     @property
     def description(self) -> str:
         """The source, with its layout if that is a publisher's."""
         return self.source if self.layout == "plain" else f"{self.source} ({self.layout} layout)"
+
+    def error(self, text: str, code: str) -> InputError:
+        """For a table that does not suit its use, perhaps because its places are something else.
+
+        Parameters
+        ----------
+        text, code : str
+            The cause and the remedy, and the kind of problem.
+
+        Returns
+        -------
+        InputError
+            With the other readings of the table, for ``check`` to try.
+        """
+        return Log(self.source, view=self.view).error(text, self.view.otherwise or None, code=code)
 
     def require(self, selection: xr.DataArray | None = None) -> xr.DataArray:
         """The values, or a selection of them, provided that none is missing.
@@ -131,6 +149,17 @@ def name_cells(chosen: xr.DataArray, shown: int = SHOWN) -> str:
     return listing(cells, total=len(positions), between="; ")
 
 
+@dataclass(frozen=True)
+class Reading:
+    """One answer to a question about a table."""
+
+    hints: dict[str, Any]
+    meaning: str = ""  # when it is right: "column 'nat' holds the places"
+
+
+Answers: TypeAlias = list[Reading] | dict[str, Any]  # several readings, or the hints of the one
+
+
 @dataclass
 class View:
     """What a user needs in order to describe a table that the reader cannot make out."""
@@ -138,13 +167,15 @@ class View:
     path: str = ""
     rows: dict[int, list[str]] = field(default_factory=dict)  # the top corner, by line
     reading: dict[str, Any] = field(default_factory=dict)  # how far it got, written as hints
-    advice: dict[str, Any] = field(default_factory=dict)  # the hints that are lacking
+    otherwise: list[Reading] = field(default_factory=list)  # if its places prove to be none
+    asked: dict[str, Any] = field(default_factory=dict)  # the arguments, to try other hints with
 
 
 class Unclear(Notice):
     """A problem that hints can solve. It keeps its view through any gathering of problems."""
 
     view: View
+    readings: list[Reading]  # the likeliest first; none has been tried yet
 
 
 @dataclass
@@ -155,28 +186,35 @@ class Log:
     notes: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     view: View = field(default_factory=View)
+    confirmed: list[str] = field(default_factory=list)
 
     def note(self, text: str, code: str = "reading", place: str = "") -> None:
         self.notes.append(Notice(f"{self.source}: {text}", code, file=self.source, place=place))
 
+    def confirm(self, over: str) -> None:
+        """Record that the table's own totals over something equal the sums of what was read."""
+        self.confirmed.append(over)
+
     def problem(
-        self, text: str, advice: dict[str, Any] | None = None, *, code: str = "", place: str = ""
+        self, text: str, answers: Answers | None = None, *, code: str = "", place: str = ""
     ) -> None:
-        """``advice`` holds the hints that solve it, and is empty if only the user can tell."""
+        """``answers`` is empty if hints can solve it, but only the user can tell which."""
         text = f"{self.source}: {text}"
-        if advice is None:
+        if answers is None:
             self.problems.append(Notice(text, code or "bad-table", file=self.source, place=place))
             return
         unclear = Unclear(text, code or "unclear-table", file=self.source, place=place)
         unclear.view = self.view
-        self.view.advice |= advice
+        unclear.readings = (
+            answers if isinstance(answers, list) else [Reading(answers)] * bool(answers)
+        )
         self.problems.append(unclear)
 
     def error(
-        self, text: str, advice: dict[str, Any] | None = None, *, code: str = "", place: str = ""
+        self, text: str, answers: Answers | None = None, *, code: str = "", place: str = ""
     ) -> InputError:
         """For a problem that ends the reading."""
-        self.problem(text, advice, code=code, place=place)
+        self.problem(text, answers, code=code, place=place)
         return InputError(self.problems)
 
     def raise_problems(self) -> None:

@@ -154,9 +154,9 @@ def test_the_day_of_a_population(read, title, label, year, day):
         ("age,mx\n0,0.1", "death_probability", {"columns": {"value": "mx"}}, "`rates`"),
         ("age,value\n20,31\n25,80\n30,95", "fertility_rate", {}, "`births`"),
         ("year,Fertility rate\n2020,0.055", "tfr", {}, "children per woman"),
-        ("age,Census 2011,Census 2021\n0,1,2", "population", {}, "look like years"),
+        ("age,Births 2011,Births 2021\n0,1,2", "population", {}, "Give it as `births`"),
         ("place,Emigration,\n,2019,2020\nA,5,6", "immigration", {}, "it holds emigration"),
-        ("age,n\nGutter\n0,1\n1,2\nWomen\n0,1\n1,2", "population", {}, "cannot read the sex"),
+        ("age,n\nGutter\n0,1\n1,2\nWomen\n0,1\n1,2", "population", {}, "Gutter, Women"),
         ("region,n\n2019,1\n2020,2", "population", {}, "look like years"),
         ("sex,2018,2019,2020 census\nf,1,2,3", "population", {}, "newest years"),
         (",,2019,,,2020,\nage,M,F,T,M,F,T\n0,1,2,3,4,5,9", "population", {}, "first of their"),
@@ -308,6 +308,5 @@ def test_check_shows_the_corner_and_its_reading(write, tmp_path):
     write("A title\n\nplace,age,x,y\nA,0,1,2\nA,1+,3,4")
     shown = str(cohortproj.check(write('wpp = false\npopulation = "table.csv"', "run.toml")))
     assert "   3 | place        | age          | x" in shown
-    assert (
-        '[population]\nfile = "table.csv"\nheader = 3\ncolumns = { location = 1, age = 2 }' in shown
-    )
+    assert "Best reading: header = 3; columns = { location = 1, age = 2 }" in shown
+    assert '[population]\nfile = "table.csv"\ncolumns = { value = "x" }' in shown

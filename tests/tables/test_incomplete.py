@@ -130,7 +130,7 @@ def test_rows_without_events_are_zero_on_request():
         assert by_age.to_dict() == rows.groupby("age")[name].sum().reindex(ages).fillna(0).to_dict()
         with pytest.raises(InputError, match='absent = "zero"') as caught:
             read_table(path, name)
-        assert caught.value.problems[0].view.advice == {"absent": "zero"}
+        assert caught.value.problems[0].readings[0].hints == {"absent": "zero"}
 
 
 def test_absent_groups_of_five_years(read):
