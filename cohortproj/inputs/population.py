@@ -214,9 +214,10 @@ def _read(settings: RunSettings, un: Prospects, ledger: Ledger) -> tuple[Table, 
     if values.sizes.get("trajectory") == 1:
         values = values.isel(trajectory=0, drop=True)
     if "age" not in values.dims or values.sizes.get("sex") != 2:
-        raise InputError(
-            f"{table.source}: a base population must be by age, for both sexes. Add what is "
-            "missing, name its column under `columns`, or give file = {female = ..., male = ...}."
+        raise table.error(
+            "a base population must be by age, for both sexes. Add what is missing, name its "
+            "column under `columns`, or give file = {female = ..., male = ...}.",
+            "no-age-or-sex",
         )
     if "location" not in values.dims:
         label, *more = settings.locations or [table.country or UNNAMED]
@@ -247,7 +248,12 @@ def _labelled(settings: RunSettings, un: Prospects, day: str | None) -> tuple[Ta
 
     Region 4 is not Afghanistan, and the state of Georgia is not the country.
     """
-    read = partial(for_day(settings.population, day).read, "population", step=settings.step)
+    read = partial(
+        for_day(settings.population, day).read,
+        "population",
+        step=settings.step,
+        base_year=settings.start or 0,
+    )
     borrows = (settings.fertility.borrow, settings.mortality.borrow)
     written = cache(read)
     regions = any(isinstance(borrow, str) for borrow in borrows)

@@ -55,10 +55,15 @@ def table_columns(
             if columns
             else "or, if they are no places, add up over their column with `sum`"
         )
-        raise InputError(
-            f"{table.source}: its places {listing(strays or labels, 10)} match none of the "
-            f"run's, and it has nothing for {listing(lacking, 10)}. Correct the names, rename "
-            f"them with `labels`, {rest}."
+        text = (
+            f"its places {listing(strays or labels, 10)} match none of the run's, and it has "
+            f"nothing for {listing(lacking, 10)}. Correct the names, rename them with `labels`, "
+            f"{rest}."
+        )
+        raise (
+            InputError(f"{table.source}: {text}")
+            if columns
+            else table.error(text, "no-place-matches")
         )
     if strays:
         ledger.note(

@@ -145,7 +145,7 @@ def plan_columns(sheet: Sheet, job: Request, log: Log) -> ColumnRoles:
     values = values or _value_columns(sheet, free, labelling, set(keys), wide, job, log)
     if values:
         values, line = places_across(values, set(keys), wide or min(side, default=None), job)
-        guess = guess or line
+        guess = line if guess is None else guess
     for j, dimension in added.items():
         if dimension in quantity.dimensions and dimension not in (
             *keys,
@@ -231,7 +231,10 @@ def _named_columns(
     """The columns whose headings name each dimension, the best first."""
     ranks: dict[Dimension, dict[int, int]] = {}
     for j, heading in enumerate(sheet.headings):
-        named = dimension_named(heading)
+        # A corner may name the blocks, or the headings, as well as its own column.
+        parts = filter(None, map(dimension_named, re.split(r"[/,]", heading)[1:]))
+        held = (one for one in parts if one[0] in PARSERS and holds(one[0], sheet.labels(j)))
+        named = (next(held, None) if sheet.added else None) or dimension_named(heading)
         if named and j not in told and sheet.labels(j):
             ranks.setdefault(named[0], {})[j] = named[1]
 

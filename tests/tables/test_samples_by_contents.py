@@ -72,9 +72,11 @@ def test_india(samples, data, name):
 
 def test_spain(samples):
     frame = sheet(samples / "ine.xlsx")
-    assert frame.iloc[6, 4] == "1 July 2020"
-    values = as_suggested(samples / "ine.xlsx").sel(year=2020)
-    assert values.sum("age").values.tolist() == frame.iloc[9, [6, 5]].tolist()
+    assert frame.iloc[6, 1] == "1 January 2021"
+    values = read_table(samples / "ine.xlsx", "population", base_year=0).values.sel(year=2021)
+    assert values.sum("age").values.tolist() == frame.iloc[9, [3, 2]].tolist()
+    report = cohortproj.check(population=samples / "ine.xlsx", start=2020, wpp=False)
+    assert f"{frame.iloc[9, 4]:,} in all in 2020" in report.unclear[0].replace("\n# ", " ")
 
 
 def test_brazil(samples):

@@ -103,7 +103,8 @@ def test_lines_that_fail_are_not_printed(write):
 
 
 @pytest.mark.parametrize(
-    "heading", ["Region of arrival", "Moved to", "New residence", "Host country", "Zielland", "Destino"]
+    "heading",
+    ["Region of arrival", "Moved to", "New residence", "Host country", "Zielland", "Destino"],
 )
 def test_rows_of_arrivals(read, heading):
     text = (CASES / "matrix-rows-are-arrivals/moves.csv").read_text()
@@ -120,7 +121,11 @@ def test_an_unknown_direction_is_a_question(read, text):
 
 
 def by_age(heading, **sizes):
-    rows = (f"{x},{age},{n * (k + 1) + (k % 3 if x in 'az' else 0)}" for x, n in sizes.items() for k, age in enumerate(AGES))
+    rows = (
+        f"{x},{age},{n * (k + 1) + (k % 3 if x in 'az' else 0)}"
+        for x, n in sizes.items()
+        for k, age in enumerate(AGES)
+    )
     return "\n".join([f"{heading},age,n", *rows])
 
 
@@ -139,10 +144,10 @@ def test_a_sum_of_other_measures_is_no_total(refusal):
 
 
 def test_words_are_places_only_if_nothing_else_could_be(read, refusal):
-    assert read(by_age("Bygd", a=10, b=20)).notes[-1].code == "assumed-places"
+    assert read(by_age("Bygd", a=10, c=20)).notes[0].code == "assumed-places"
     assert "differ in 'Citizenship'" in refusal(by_age("Citizenship", a=10, b=20))
     two = "Bygd,Slag,age,n\n" + "".join(f"{x},{y},0+,5\n" for x in "ab" for y in "cde")
-    assert "differ in 'Slag', 'Bygd'" in refusal(two)
+    assert "differ in 'Bygd', 'Slag'" in refusal(two)
 
 
 def test_places_across_with_even_figures_are_no_codes(read):
