@@ -24,18 +24,11 @@ from ..settings.run import RunFile, RunSettings, SectionKeys, TypedKeys, load_se
 from ..settings.table_memory import remembering_tables
 from ..settings.tables import TableSource
 from ..text import listing
+from .table_summary import describe_table
 from .unclear_tables import show_unclear
 from .variants import check_round
 
 _ROWS_SHOWN = 25
-_UNITS = {
-    "rate": "per person-year",
-    "children": "children per woman",
-    "share": "of all births",
-    "ratio": "boys per girl",
-    "probability": "as a probability",
-    "bayesmig": "of the population, per period",
-}
 
 
 @dataclass(frozen=True, repr=False)
@@ -192,7 +185,7 @@ def _checked(typed: RunSettings, folder: Path, notes: Sequence[str]) -> Check:
         run["subpopulations"] = ", ".join(prepared.parts.views.names)
     return Check(
         run,
-        {key: _describe_table(table) for key, table in tables.items()},
+        {key: describe_table(table) for key, table in tables.items()},
         ledger.provenance.sources,
         _places(inputs, list(tables.values())) if inputs and inputs.rates else pd.DataFrame(),
         [*notes, *ledger.provenance.notes],
@@ -229,26 +222,6 @@ def _describe_run(settings: RunSettings, inputs: RunInputs) -> dict[str, str]:
         "base population": f"{float(inputs.population.sum()):,.0f} persons",
         "trajectories": f"{settings.trajectories:,}, with seed {settings.seed}",
     }
-
-
-def _describe_table(table: Table) -> str:
-    values, parts = table.values, [table.description]
-    for axis in map(str, values.dims):
-        labels = values[axis].values.tolist()
-        if axis == "sex":
-            parts.append(" and ".join(labels))
-        elif len(labels) == 1:
-            parts.append(f"{axis} {labels[0]}")
-        elif axis in ("year", "period", "age"):
-            mark = "+" if axis == "age" and table.open_ended else ""
-            parts.append(f"{axis}s {labels[0]} to {labels[-1]}{mark}")
-        else:
-            parts.append(
-                f"{len(labels):,} {'trajectories' if axis == 'trajectory' else axis + 's'}"
-            )
-    ends = [float(values.min()), float(values.max())]
-    low, high = (f"{end:,.0f}" if abs(end) >= 1000 else f"{end:.4g}" for end in ends)
-    return "; ".join([*parts, f"{low} to {high} {_UNITS.get(table.units, table.units)}"])
 
 
 def _places(inputs: RunInputs, tables: list[Table]) -> pd.DataFrame:
