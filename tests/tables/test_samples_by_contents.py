@@ -74,9 +74,10 @@ def test_spain(samples):
     frame = sheet(samples / "ine.xlsx")
     assert frame.iloc[6, 1] == "1 January 2021"
     values = read_table(samples / "ine.xlsx", "population", base_year=0).values.sel(year=2021)
-    assert values.sum("age").values.tolist() == frame.iloc[9, [3, 2]].tolist()
+    np.testing.assert_array_equal(values.T, frame.iloc[11:212:2, [3, 2]])
     report = cohortproj.check(population=samples / "ine.xlsx", start=2020, wpp=False)
-    assert f"{frame.iloc[9, 4]:,} in all in 2020" in report.unclear[0].replace("\n# ", " ")
+    july = frame.iloc[11:212:2, 5:7].sum().sum()  # its own total is rounded apart
+    assert f"{july:,} in all in 2020" in report.unclear[0].replace("\n# ", " ")
 
 
 def test_brazil(samples):
