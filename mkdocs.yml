@@ -46,6 +46,7 @@ nav:
       - Describe your files: input-files.md
       - Set migration: given-migration.md
       - Use tables by cohort: cohort-tables.md
+      - Project subpopulations: subpopulations.md
       - Make regions add up: constrain.md
       - Run scenarios: scenarios.md
       - Meet targets and fill dwellings: targets.md
@@ -64,6 +65,7 @@ nav:
       - Norway from the HMD: recipes/norway-hmd.md
       - Norway's round: recipes/norway-round.md
       - The UN's single ages: recipes/un-single-age.md
+      - Aargau by nationality: recipes/aargau.md
       - Australia's states: recipes/australia.md
       - Finland's regions: recipes/finland-regions.md
       - Iceland's regions: recipes/iceland.md
@@ -78,6 +80,7 @@ nav:
       - Welch and Raftery's model: welch-raftery.md
       - Azose and Raftery's model: azose-raftery.md
       - The evolution of stocks: stock-evolution.md
+      - Subpopulations: subpopulation-method.md
       - Population by birthplace: birthplace.md
       - Flows from stocks: estimating-flows.md
       - Annual flows by neural network: neural-flows.md

@@ -196,7 +196,10 @@ def _plan_migration(run: PreparedRun) -> None:
         assert record.set_up is not None
         request = MigrationRequest.of(run.of_places(run.settings), inputs)
         run.plan = record.set_up(record, request, ledger)
-        shown = run.plan.observed.merge(observed_population(request, ledger))
+        shown = observed_population(request, ledger)
+        # One subpopulation's rates of migration do not tell the past of a whole place.
+        if not (run.parts and any("migration." in key for key in run.parts.views.stood_in)):
+            shown = run.plan.observed.merge(shown)
         run.inputs = replace(inputs, context=with_observed(inputs.context, shown))
         if run.parts and run.division:
             views, bases = run.parts.views, run.parts.bases
