@@ -81,8 +81,7 @@ class NetForecast:
         self._rates, self._constants = rates, constants
         rich = richness(rates.gdp)
         self.kept = constants.flows + constants.rich_flows * rich * rates.settling  # w
-        # Each place's part in bringing the world's net to zero, for each of its movers.
-        self.bearing = 1 - (1 - _RICH_BEARING) * rich
+        self._bearing = 1 - (1 - _RICH_BEARING) * rich
         least = constants.least_scale * np.maximum(rates.people / _LARGE, 1) ** _SIZE_POWER
         calm = np.exp(constants.rich_scale * rich * rates.settling)
         self._scale, self._recent = (calm * (s + least) for s in (rates.scale, rates.recent_scale))
@@ -104,6 +103,9 @@ class NetForecast:
             self._level_scale: Floats = constants.level * scale * tail
             self._error = self._level_scale[..., None] * parts
         rough = scale + _DISCOUNT**self._ahead * (self._recent - scale)
+        # Each place's part in bringing the world's net to zero, for each of its movers. An exodus
+        # or a return swells their number, and would otherwise bring about a further loss.
+        self.bearing: Floats = self._bearing * scale / rough
         error = lasting(self._error) + constants.noise * rough * noise
         rate = (
             constants.income * log_income(self._rates.gdp)

@@ -51,6 +51,19 @@ def test_places_bear_the_worlds_imbalance_by_their_weights():
     np.testing.assert_allclose(net[0], [8_000, -2_000, -6_000], atol=50)
 
 
+def test_the_movers_of_an_exodus_or_a_return_bear_less_of_the_imbalance_for_a_time():
+    # The last period is 0.2 from the others, of which 0.02 is ordinary, and has a weight of 0.302.
+    net = np.array([[0.0, 0, 0]] * 13 + [[0, -2e5, 2e5]])
+    rates = LongRunRates.of(net, np.full((15, 3), 1e6), 2025, np.full(3, 1_000))
+    forecast, bearings = NetForecast(rates, ROUND, 0.0), []
+    for _ in range(15):
+        forecast.step(np.full((1, 3), 1e6), np.zeros((3, 1, 3)))
+        bearings.append(forecast.bearing)
+    share = (0.0063 + 0.005) / (0.0606 + 0.005)
+    assert bearings[0] == pytest.approx([1, share, share], abs=0.002)
+    assert bearings[-1] == pytest.approx([1, 1, 1], abs=0.04)
+
+
 def test_skewed_errors_leave_a_path_the_median_at_every_horizon():
     even, uneven = (
         sample_errors(Streams(1, range(501)), ["A"], 40, skew)[:, 0].cumsum(axis=1)
