@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from fertility_mortality_io.errors import InputError
-from migration.net.own_spread import WithOwnSpread, fit_spread
+from migration.net.from_history import fit_rates
+from migration.net.own_spread import WithOwnSpread
 from migration.protocol import MigrationModel
 
 from ..inputs.provenance import Ledger
@@ -83,7 +84,7 @@ def spread_model(
     with ledger.apart(keep=("no-past-population",)) as aside:
         history = past_migration(own, span, lenient, aside)
     net = "net" in own.tables or any("net" in figures.levels[place] for place in places)
-    series = fit_spread(history, np.arange(start, inputs.years[-1]), net=net)
+    series = fit_rates(history, np.arange(start, inputs.years[-1]), net=net)
     ledger.use("migration.own_spread", "seed")
     what = "net migration of {} varies" if net else "immigration and emigration of {} vary"
     ledger.note(

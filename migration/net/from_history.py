@@ -87,6 +87,28 @@ def fit_series(counts: Past, people: Floats, years: Years, *, logarithmic: bool)
     )
 
 
+def fit_rates(history: PastMigration, years: Years, *, net: bool) -> dict[str, RateForecast]:
+    """The forecasts for ``years``, of ``net`` migration or else of its two directions."""
+    coming, going, people = history.arrivals, history.departures, totals(history.people)
+    series = {"net": coming - going} if net else {"immigration": coming, "emigration": going}
+    return {
+        name: fit_series(
+            Past(totals(movers), history.periods, history.step), people, years, logarithmic=not net
+        )
+        for name, movers in series.items()
+    }
+
+
+def sample_rates(series: dict[str, RateForecast], frame: Frame, stochastic: bool = True) -> Floats:
+    """By trajectory, series, year and place."""
+    rates = []
+    for name, one in series.items():
+        parts = [frame.streams.generators(f"{name} forecast {n}") for n in ("shared", "own")]
+        pairs = zip(*parts, strict=True)
+        rates.append([one.sample(pair if stochastic else None) for pair in pairs])
+    return np.array(rates).swapaxes(0, 1)
+
+
 def age_patterns(movers: Floats, people: Floats, step: int) -> Floats:
     """Rates by sex and age in each stretch of a few recent years: stretch, place, sex, age.
 
@@ -136,11 +158,6 @@ class MigrationForecast:
     stochastic: bool = True  # or else the central rates serve, with the mean of the recent ages
 
     def start(self, frame: Frame) -> _State:
-        rates = []
-        for name, series in self.series.items():
-            parts = [frame.streams.generators(f"{name} forecast {n}") for n in ("shared", "own")]
-            pairs = zip(*parts, strict=True)
-            rates.append([series.sample(pair if self.stochastic else None) for pair in pairs])
         pickers = frame.streams.generators("forecast ages")
         stretches = [int(one.integers(len(self.arriving))) for one in pickers]
         arriving, leaving = (
@@ -151,7 +168,7 @@ class MigrationForecast:
             self.known and self.known.start(frame),
             np.array([frame.locations.index(place) for place in self.places]),
             frame.step,
-            np.array(rates).swapaxes(0, 1),
+            sample_rates(self.series, frame, self.stochastic),
             arriving,
             leaving,
             frame.streams.generators("forecast drift"),
@@ -212,21 +229,9 @@ def fit_forecast(
     *,
     net: bool,
 ) -> MigrationForecast:
-    """The forecast for ``years``, of ``net`` migration or else of its two directions.
-
-    ``step`` is the run's, and so the width of the age groups.
-    """
+    """``fit_rates`` with ages. ``step`` is the run's, and so the width of the age groups."""
     arrivals, departures, people = history.arrivals, history.departures, history.people
-    flows = {"immigration": arrivals, "emigration": departures}
-    series = {
-        name: fit_series(
-            Past(totals(movers), history.periods, history.step),
-            totals(people),
-            years,
-            logarithmic=not net,
-        )
-        for name, movers in ({"net": arrivals - departures} if net else flows).items()
-    }
+    series = fit_rates(history, years, net=net)
     # Arrivals do not depend on how many of their age are already there.
     everyone = np.broadcast_to(totals(people)[..., None, None], people.shape)
     arriving = age_patterns(arrivals, everyone, history.step)

@@ -12,8 +12,7 @@ import numpy as np
 from ..protocol import Floats, Frame, MigrationModel, Moves
 from ..spreading import spread
 from .ages import change_net, totals, with_sexes
-from .from_history import PastMigration, RateForecast, fit_series
-from .process import Past, Years
+from .from_history import RateForecast, sample_rates
 
 # The schedule counts as this share of the people moving each year, beside the path's own migrants.
 _GENERAL_MOVES = 0.0005
@@ -37,18 +36,13 @@ class WithOwnSpread:
     schedule: Floats
 
     def start(self, frame: Frame) -> _State:
-        samples = []
-        for name, series in self.series.items():
-            # The streams are a forecast's, so that a path and a forecast can be compared in pairs.
-            parts = [frame.streams.generators(f"{name} forecast {n}") for n in ("shared", "own")]
-            samples.append([series.sample(pair) for pair in zip(*parts, strict=True)])
         return _State(
             self.path.start(frame),
             np.array([frame.locations.index(place) for place in self.places]),
             frame.start,
             frame.step,
             np.array([series.sample(None) for series in self.series.values()]),
-            np.array(samples).swapaxes(0, 1),
+            sample_rates(self.series, frame),  # a forecast's own draws, so the two can be paired
         )
 
     def step(self, state: _State, year: int, population: Floats, survivors: Floats) -> Moves:
@@ -75,19 +69,3 @@ class WithOwnSpread:
         arrivals, departures = np.array(moves.arrivals), np.array(moves.departures)
         arrivals[:, state.rows], departures[:, state.rows] = coming, going
         return replace(moves, arrivals=arrivals, departures=departures)
-
-
-def fit_spread(history: PastMigration, years: Years, *, net: bool) -> dict[str, RateForecast]:
-    """The forecasts for ``years`` whose errors a path takes."""
-    flows = {"immigration": history.arrivals, "emigration": history.departures}
-    return {
-        name: fit_series(
-            Past(totals(movers), history.periods, history.step),
-            totals(history.people),
-            years,
-            logarithmic=not net,
-        )
-        for name, movers in (
-            {"net": history.arrivals - history.departures} if net else flows
-        ).items()
-    }
