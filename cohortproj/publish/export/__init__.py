@@ -24,6 +24,7 @@ from ..omissions import omissions
 from . import bayespop, tables, wide, writers
 from .about import about
 from .rounds import Exported, places_by_variant, stacked
+from .un_gaps import with_un_gaps
 
 __all__ = ["export"]
 
@@ -125,13 +126,13 @@ def export(
     wanted = (
         None if trajectories else checked_quantiles(QUANTILES if quantiles is None else quantiles)
     )
-    with_ages = layout == "wide" and not names and writers.check_format(path) == ".xlsx"
+    workbook = layout == "wide" and writers.check_format(path) == ".xlsx"
 
     def exported(own: list[Place]) -> Exported:
         # A program that reads one result's tidy table finds the same rows whatever the run.
         optional = wanted and quantiles is None and (layout == "wide" or runs is not None)
         levels = [0.5] if optional and is_certain(own[0].result) else wanted
-        return _exported(own, table, names, pairs, levels, with_ages)
+        return _exported(own, table, names, pairs, levels, workbook)
 
     if runs is None:
         made = exported(found)
@@ -153,7 +154,7 @@ def _exported(
     names: Names,
     pairs: tables.Corridors,
     levels: tables.Levels,
-    with_ages: bool,
+    workbook: bool,  # in the wide layout
 ) -> Exported:
     titles = {table: _title(found[0], table)}
     remarks = [("Uncertainty", sentence) for sentence in fixed_sentences(found)]
@@ -164,7 +165,10 @@ def _exported(
         entries = {name: entry for place in found for name, entry in chosen(place, names).items()}
         titles |= {name: entry.title for name, entry in entries.items()}
         remarks += [("Note", entry.note) for entry in entries.values() if entry.note]
-        if with_ages:
+        if "population" in entries and levels and 0.5 in levels:
+            made[table], far = with_un_gaps(made[table], found, starred=workbook)
+            remarks += far
+        if workbook and not names:
             made["by_age"] = tables.of_variable(found, "population", levels)
             titles["by_age"] = _title(found[0], "population")
     elif table == "flow":

@@ -28,6 +28,7 @@ _ADDITIVE += ("adjustment", "adjustment_by_age")
 # The tables of arrivals or departures, and their column that says whether these are real.
 ONE_WAY = ("immigration", "emigration", "immigration_by_age", "emigration_by_age")
 GROSS = "basis"
+STARRED = "starred"  # for the wide layout: whether a value is a median far from the UN's
 MADE_UP = "made up from a net figure: use only immigration less emigration"
 
 

@@ -12,12 +12,13 @@ import xarray as xr
 from fertility_mortality_io.errors import InputError
 from fertility_mortality_io.storage import whole_file
 
+from ...indicators.un_gap import FAR
 from ...result_file.reading import step_of
 from ...text import COUNT_UNITS, age_labels, period_label
 from ..answer import FIXED
 from . import writers
 from .about import About
-from .tables import GROSS, Tidy
+from .tables import GROSS, STARRED, Tidy
 
 # A wide table is laid out in memory, and no one reads a larger one.
 MOST_VALUES = 4_000_000
@@ -29,6 +30,7 @@ _HEADINGS = {
     "mother_age": "Mother's age",
 }
 _HEADINGS |= {"life_table_age": "Age", GROSS: "Remark"}
+_STAR = f"* This median is over {FAR:.0%} from the UN's. The sheet About says by how much."
 _AFTER = (FIXED, GROSS)
 _WIDTHS = {"Variant": 24, "Place": 30, "Statistic": 12, "Held fixed": 32, "Remark": 60}
 
@@ -40,6 +42,7 @@ class WideSheet:
     units: str
     decimals: int
     table: pd.DataFrame  # its columns of floats hold the values
+    starred: set[tuple[int, str]]  # rows and columns
 
 
 def write(
@@ -106,7 +109,7 @@ def _sheet(result: xr.Dataset, name: str, title: str, rows: pd.DataFrame) -> Wid
         across = rows["year"].astype(str) if "year" in rows else pd.Series("Value", rows.index)
     # The median comes first, and then each interval's bounds from the narrowest outwards.
     order = {q: (round(abs(q - 0.5), 9), q) for q in rows["quantile"].unique()}
-    keys = [c for c in rows if c not in ("year", "period", "quantile", "value", "units")]
+    keys = [c for c in rows if c not in ("year", "period", "quantile", "value", "units", STARRED)]
     lines = rows.groupby(keys, sort=False).ngroup()
     rank = rows["quantile"].map(
         {q: at for at, q in enumerate(sorted(order, key=order.__getitem__))}
@@ -122,7 +125,9 @@ def _sheet(result: xr.Dataset, name: str, title: str, rows: pd.DataFrame) -> Wid
     before = labels[[*(key for key in keys if key not in _AFTER), "quantile"]].astype(str)
     table = before.join(values).join(labels[[key for key in _AFTER if key in keys]])
     table.columns = pd.Index([_HEADINGS.get(c, c.replace("_", " ").capitalize()) for c in table])
-    return WideSheet(name, title, units, decimals, table.reset_index(drop=True))
+    far = rows[rows[STARRED].eq(True)] if STARRED in rows else rows[:0]
+    starred = set(zip(table.index.get_indexer(far["line"]).tolist(), far["across"], strict=True))
+    return WideSheet(name, title, units, decimals, table.reset_index(drop=True), starred)
 
 
 def _age_names(result: xr.Dataset, dim: str) -> dict[int, str]:
@@ -173,20 +178,20 @@ def _workbook(sheets: Iterable[WideSheet], path: Path, about: About) -> None:
                     )
                 ]
             )
-            page.append([])
+            page.append([writers.text_cell(page, _STAR)] if sheet.starred else [])
             headings = [writers.text_cell(page, str(column), bold) for column in table]
             for cell, is_number in zip(headings, numeric, strict=True):
                 cell.fill, cell.border = fill, rule
                 cell.alignment = Alignment(horizontal="right" if is_number else "left")
             page.append(headings)
-            for row in table.itertuples(index=False):
+            for line, row in enumerate(table.itertuples(index=False)):
                 font, cells = bold if "Median" in row else None, []
-                for value, is_number in zip(row, numeric, strict=True):
+                for column, value, is_number in zip(table, row, numeric, strict=True):
                     if not is_number:
                         cells.append(writers.text_cell(page, value, font))
                         continue
                     cells.append(cell := WriteOnlyCell(page, None if np.isnan(value) else value))
-                    cell.number_format = pattern
+                    cell.number_format = pattern + '"*"' * ((line, column) in sheet.starred)
                     if font:
                         cell.font = font
                 page.append(cells)
