@@ -1,8 +1,9 @@
-"""Norway's round in one command, against a command for each of its ten variants.
+"""Norway's round in one command, against a command for each of its runs.
 
     python benchmarks/variants.py [--trajectories 1000]
 
-The round also runs its principal, which the separate commands do not. The target is a ratio of 0.6.
+Both sides write the principal and the ten variants, and their populations must be the same. The
+target is a ratio of 0.6.
 """
 
 import argparse
@@ -28,15 +29,16 @@ def main() -> None:
         out = folder / "round"
         together = measure("run", RUN_FILE, "--variants", "--trajectories", count, "--out", out)
         apart = []
-        for path in sorted(set(out.glob("*.nc")) - {out / "principal.nc"}):
+        for path in sorted(out.glob("*.nc")):
             run_file, alone = folder / f"{path.stem}.toml", folder / "alone.nc"
             with cohortproj.open_result(path) as variant:
                 keys = json.loads(variant.attrs["recipe"])["run_file"]
                 run_file.write_text(tomli_w.dumps(keys), encoding="utf-8")
-                apart.append(measure("run", run_file, "--out", alone, "--overwrite"))
+                apart.append(measure("run", run_file, "--out", alone))
                 with cohortproj.open_result(alone) as again:
                     if not again["population"].equals(variant["population"]):
                         raise SystemExit(f"{path.stem} differs when it is run alone.")
+            alone.unlink()
     wall, cpu, memory = zip(*apart, strict=True)
     print(f"{'':24}{'wall s':>8}{'CPU s':>8}{'peak MB':>9}")
     print(f"{'one command':24}{together[0]:8.1f}{together[1]:8.1f}{together[2]:9.0f}")

@@ -21,7 +21,7 @@ from ..flow_data.carried_fits import carrying
 from ..inputs.load import RunInputs
 from ..inputs.provenance import Provenance
 from ..migration_setup.plan import MigrationPlan
-from ..prepare.pipeline import prepare
+from ..prepare.pipeline import PreparedRun, prepare
 from ..prepare.projection import projection_of
 from ..repeating.attributes import repeating_attributes
 from ..repeating.recipe import add_fits, write_recipe
@@ -240,7 +240,7 @@ def run(
 
 
 def _result(
-    checked: RunSettings,
+    checked: RunSettings | PreparedRun,
     out: Path | None,
     bundle: Bundle | None = None,
     *,
@@ -276,7 +276,7 @@ def _result(
 
 
 def _write(
-    typed: RunSettings,
+    typed: RunSettings | PreparedRun,
     bundle: Bundle | None,
     path: Path,
     workers: int,
@@ -286,7 +286,7 @@ def _write(
     in_memory: bool,
 ) -> dict[str, Content]:
     """Gives the inputs of which the result keeps a copy, by checksum."""
-    prepared = prepare(typed, path)
+    prepared = typed if isinstance(typed, PreparedRun) else prepare(typed, path)
     settings, (inputs, plan) = prepared.settings, prepared.whole()
     # Before the fit, during which someone may well edit an input.
     passing = bundle.folder if bundle else None

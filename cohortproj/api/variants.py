@@ -28,6 +28,7 @@ from ..settings.variants import PRINCIPAL, VariantRun, variant_runs
 from ..text import listing
 
 log = logging.getLogger("cohortproj")
+_MOST_HELD = 200e6  # bytes of inputs, of the runs that wait between their check and their turn
 # By section, the keys that set a level, and the tables that beside them give only the ages.
 _LEVELS: dict[str, dict[str, tuple[str, ...]]] = {
     "fertility": {"tfr": ("rates", "births")},
@@ -68,12 +69,21 @@ class CheckedRound:
     notes: list[str] = field(default_factory=list)  # of the variants, beyond the principal's
     remarks: list[str] = field(default_factory=list)  # on how the variants relate to it
     expected: dict[str, _Expected] = field(default_factory=dict)
+    held: dict[str, PreparedRun] = field(default_factory=dict)  # as many as there is room for
+
+    def take(self, name: str) -> RunSettings | PreparedRun:
+        """The run as it was prepared, if it was held and its files are still the same."""
+        prepared = self.held.pop(name, None)
+        if prepared and write_recipe(prepared.settings)[0] == self.expected[name].recipe:
+            return prepared
+        return self.runs[name].settings
 
 
 def check_round(typed: TypedKeys, folder: Path) -> CheckedRound:
     """Prepare every run. What the principal shares with a variant is reported once, as its own."""
     checked = CheckedRound(*variant_runs(typed))
     said: set[str] = set()
+    room = _MOST_HELD
     for name, run in checked.runs.items():
         prepared = prepare(run.settings, folder / f"{name}.nc")
         problems, notes = prepared.ledger.problems, prepared.ledger.provenance.notes
@@ -84,6 +94,8 @@ def check_round(typed: TypedKeys, folder: Path) -> CheckedRound:
         if not problems:
             checked.expected[name] = _expected(prepared)
             checked.remarks += [_of_variant(name, one) for one in _remarks(name, prepared, checked)]
+            if (room := room - _input_bytes(prepared)) > 0:
+                checked.held[name] = prepared
     return checked
 
 
@@ -91,7 +103,7 @@ def run_round(
     typed: TypedKeys,
     folder: Path | None,
     overwrite: bool,
-    run_one: Callable[[RunSettings, Path | None], xr.Dataset],
+    run_one: Callable[[RunSettings | PreparedRun, Path | None], xr.Dataset],
 ) -> Round:
     if not typed.variants:
         raise InputError(
@@ -115,11 +127,12 @@ def run_round(
         stack.enter_context(_each_note_once())
         results = {}
         with ExitStack() as opened:
-            for at, (name, run) in enumerate(checked.runs.items(), start=1):
+            for at, name in enumerate(checked.runs, start=1):
                 path = None if folder is None else folder / f"{name}.nc"
                 state = "kept, since nothing has changed" if name in kept else "running"
                 log.warning("%s (%d of %d): %s.", name, at, len(checked.runs), state)
-                made = open_result(path) if path and name in kept else run_one(run.settings, path)
+                run = checked.take(name)
+                made = open_result(path) if path and name in kept else run_one(run, path)
                 results[name] = opened.enter_context(made)
                 if identity(made.attrs) != checked.expected[name].identity:
                     raise InputError(
@@ -151,6 +164,16 @@ def _expected(prepared: PreparedRun) -> _Expected:
     }
     size = limits.least_bytes(inputs, settings.trajectories, prepared.keep, settings.output.compact)
     return _Expected(identity(attributes), recipe, prepared.ledger.provenance.checksums, size)
+
+
+def _input_bytes(prepared: PreparedRun) -> int:
+    """Roughly. What comes from an earlier result may differ in every trajectory."""
+    inputs, settings = prepared.whole()[0], prepared.settings
+    tables = sum(table.values.nbytes for table in prepared.ledger.tables.values())
+    by_period = 8 * inputs.population.nbytes * len(inputs.years)  # rates, and moves by age
+    if settings.migration.result is not None or settings.constrain.result is not None:
+        by_period *= settings.trajectories
+    return tables + by_period + (0 if inputs.un is None else inputs.un.nbytes)
 
 
 def _remarks(name: str, prepared: PreparedRun, checked: CheckedRound) -> Iterator[Notice]:

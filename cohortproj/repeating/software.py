@@ -3,6 +3,7 @@
 import platform
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import cache
 from importlib import metadata
 
 from migration.catalogue import ENTRY_POINTS
@@ -16,10 +17,7 @@ _LIBRARIES = (
 
 def software(release: str, model: object = None) -> dict[str, str]:
     """Versions by name, with that of the package which supplies ``model`` if it is another's."""
-    found = {"cohortproj": release, "python": platform.python_version()}
-    for name in _LIBRARIES:
-        with suppress(metadata.PackageNotFoundError):
-            found[name] = metadata.version(name)
+    found = {"cohortproj": release, "python": platform.python_version(), **_libraries()}
     for point in metadata.entry_points(group=ENTRY_POINTS):
         if point.name == model and point.dist is not None:
             found[point.dist.name] = point.dist.version
@@ -38,6 +36,15 @@ def changes(then: Mapping[str, str], now: Mapping[str, str]) -> list[str]:
         for name, old in then.items()
         if now.get(name) != old
     ]
+
+
+@cache
+def _libraries() -> dict[str, str]:
+    found = {}
+    for name in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
+    return found
 
 
 def _processor() -> str:

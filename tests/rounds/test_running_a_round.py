@@ -65,6 +65,34 @@ def test_only_what_changed_is_run_again(copy):
     assert again(copy, overwrite=True) == {"principal", "closed"}
 
 
+def test_each_run_is_prepared_once_if_there_is_room(round_file, monkeypatch):
+    calls = []
+    prepare = running.prepare
+    monkeypatch.setattr(running, "prepare", lambda *given: calls.append(given) or prepare(*given))
+    held = cohortproj.run(round_file, variants=True, workers=1)
+    assert not calls
+    monkeypatch.setattr("cohortproj.api.variants._MOST_HELD", 0)
+    for name, result in cohortproj.run(round_file, variants=True, workers=1).items():
+        assert result.equals(held[name])
+    assert len(calls) == len(held)
+
+
+def test_an_input_that_is_edited_during_a_round_stops_it(copy, monkeypatch):
+    write = running._write
+
+    def editing(settings, bundle, path, *more, **keys):
+        kept = write(settings, bundle, path, *more, **keys)
+        if path.stem == "high":
+            edit(copy / "tfr.csv", "1.1\n", "1.0\n")
+        return kept
+
+    monkeypatch.setattr(running, "_write", editing)
+    with pytest.raises(InputError, match="An input of closed changed"):
+        again(copy, overwrite=True, end=2030)
+    with cohortproj.open_result(copy / "round" / "closed.nc") as result:
+        assert float(result["tfr"].min()) == pytest.approx(1.0)  # as its recipe says
+
+
 def test_an_interrupted_round_is_refused_until_it_has_resumed(copy, monkeypatch):
     write = running._write
 
