@@ -75,10 +75,16 @@ def own_model(own: OwnTables, request: MigrationRequest, ledger: Ledger) -> Give
         return model
     if "net" in figures:
         ledger.use("migration.two_way_rate")
+    advice = (
+        " General schedules put more migrants at ages 15-24 than most places have. For ages from "
+        'your own data, or else from the UN\'s record, set schedule = "un" under [migration].'
+    )
+    could_differ = migration.schedule is migration.outflow_schedule is None and not own.at_move
+    could_differ &= not own.at_end and not any("sex" in t.values.dims for t in tables.values())
     ledger.note(
         "ages-from-schedule",
         f"{' and '.join(dict.fromkeys(totals))}: migrants were given their ages by schedules of "
-        "inflow and outflow.",
+        f"inflow and outflow.{advice * could_differ}",
     )
     outflow = schedule("outflow_schedule") if migration.outflow_schedule else None
     return replace(model, inflow_schedule=schedule(as_rates=False), outflow_schedule=outflow)

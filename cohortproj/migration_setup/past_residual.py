@@ -39,7 +39,8 @@ def past_residual(
     if table is None or not has_detail(table.values):
         return None
     counts = table.values.sel(year=slice(start - HISTORY_YEARS, start))
-    whole = counts.notnull().all(["sex", "age"])
+    # Offices print zeros for the years before a place existed. Its people did not migrate there.
+    whole = counts.notnull().all(["sex", "age"]) & (counts.sum(["sex", "age"]) > 0)
     if stride is None:
         yearly = counts["age"][2] == 2 and bool(whole.sel(year=slice(start - 1, start - 1)).any())
         stride = inputs.step if yearly else 5

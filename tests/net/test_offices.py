@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 import cohortproj
 from cohortproj import InputError
 from cohortproj.migration_setup.age_schedule import UN_RECORD
+from cohortproj.migration_setup.un_migration import un_net_migration
+from fertility_mortality_io.public.wpp import load_wpp
 from migration.net import FixedFigures, Given
 from migration.net.own_ages import OwnMovers, WithOwnAges
 from migration.protocol import Frame
@@ -251,6 +253,31 @@ def test_a_country_without_own_data_takes_its_ages_from_the_un_record(data):
     )
     assert share_of_young(result) == pytest.approx(0.22, abs=0.05)
     assert "UN's record" in " ".join(json.loads(result.attrs["notes"]))
+
+
+def test_the_record_of_the_world_is_that_of_the_countries_that_gained(data):
+    net = un_net_migration(load_wpp(2024), 2024).sel(period=slice(2000, 2015))
+    net = net.sum(["period", "sex"])
+    by_age = net.where(net.sum("age") > 0).sum("location").values
+    shares = 1000 * by_age / by_age.sum()
+    assert shares[: len(UN_RECORD)] == pytest.approx(UN_RECORD, abs=0.55)
+
+
+def test_years_before_a_place_existed_are_no_migration(town):
+    people = town.population()
+    zeros = people.assign(population=people["population"].where(people["year"] >= 2015, 0))
+    one, other = (
+        town.moved(town.run({"net_per_year": 200}, population=table))
+        for table in (zeros, people.query("year >= 2015"))
+    )
+    assert one.values == pytest.approx(other.values)
+
+
+def test_general_schedules_come_with_advice_unless_they_were_chosen(town):
+    base = town.population().query("year == 2020")
+    for keys, advised in (({}, True), ({"schedule": "standard"}, False)):
+        notes = town.notes(town.run({"net_per_year": 200} | keys, population=base))
+        assert ('schedule = "un"' in notes) == advised
 
 
 def test_a_place_that_the_un_lacks_takes_the_record_of_the_world(town):
