@@ -120,9 +120,7 @@ def _settings(given: RoundSettings, stack: ExitStack) -> tuple[RunSettings, Bund
 
 
 def _prepared(typed: Sequence[RunSettings], count: int) -> list[PreparedRun]:
-    prepared = [
-        prepare(one.model_copy(update={"trajectories": count}), Path("result.nc")) for one in typed
-    ]
+    prepared = [prepare(one.model_copy(update={"trajectories": count}), None) for one in typed]
     if problems := [
         f"The {side} round: {problem}"
         for side, one in zip(_SIDES, prepared, strict=True)

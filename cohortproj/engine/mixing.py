@@ -41,7 +41,7 @@ _SHARED_OUT = {
     *("uncertain_base", "totals", "first_ages", "mortality_rate", "e0", "separation"),
     *itertools.chain(*_RATES.values()),
 }
-_INSTEAD = "Run both rounds, and use `cohortproj compare` on their results."
+_INSTEAD = "run both rounds, and use `cohortproj compare` on their results."
 
 Mix = tuple[int, ...]  # for each part, 0 for the old projection's input and 1 for the new one's
 
@@ -81,7 +81,7 @@ class Mixer:
             for name in _not_shared_out(run, run.inputs, rates, run.constraint):
                 raise InputError(
                     f"A revision cannot share out the effect of a round's {name.replace('_', ' ')}"
-                    f". {_INSTEAD}"
+                    f". Remove that setting, or {_INSTEAD}"
                 )
 
     @cached_property
@@ -154,7 +154,7 @@ class Mixer:
         if not np.allclose(own_mix, self._sum(run, trajectories), rtol=1e-9, atol=1e-6):
             raise InputError(
                 f"A revision cannot repeat the round that has {run.name} from its parts, so its "
-                f"figures would be wrong. {_INSTEAD}"
+                f"figures would be wrong. Instead, {_INSTEAD}"
             )
 
     def _rates(self, run: Projection, trajectories: Sequence[int]) -> dict[int, PeriodRates]:

@@ -85,8 +85,8 @@ class PreparedRun:
         whole.problems += [problem for problem in own.problems if problem not in whole.problems]
 
 
-def prepare(typed: RunSettings, path: Path) -> PreparedRun:
-    """Resolve the settings, and read and check every input, for a result at ``path``.
+def prepare(typed: RunSettings, path: Path | None) -> PreparedRun:
+    """Resolve the settings, and read and check every input, for a result at ``path`` or for none.
 
     Problems are gathered and not raised, and each stage does what it can in spite of them.
     """
@@ -172,7 +172,7 @@ def _add_the_world(run: PreparedRun, typed: RunSettings) -> None:
         run.settings = with_keys(run.settings, {"output.locations": kept})
 
 
-def _check_size(run: PreparedRun, path: Path) -> None:
+def _check_size(run: PreparedRun, path: Path | None) -> None:
     settings, output = run.settings, run.settings.output
     if run.inputs is None:
         return

@@ -20,6 +20,7 @@ from fertility_mortality_io.tables.axes import FROM_BIRTH
 from fertility_mortality_io.tables.table import Log, Unclear
 
 from .base import Section, beside_run_file
+from .table_memory import remembered
 
 PUBLIC = "public:"
 _SEXES = ("female", "male")
@@ -128,10 +129,11 @@ class TableSpec(Section, Hints):
             "base_year": base_year,
         }
         asked = {"quantity": quantity, "dated": dated} | options | default_hints
+        file, sources = _each(self.file, _fetched), list[Any]()
+        _each(file, sources.append)
+        read = remembered(read_table, sources)
         try:
-            table = read_table(
-                _each(self.file, _fetched), quantity, default_hints | hints, **options
-            )
+            table = read(file, quantity, default_hints | hints, **options)
         except InputError as error:
             for problem in error.problems:
                 if isinstance(problem, Unclear):

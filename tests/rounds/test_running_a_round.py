@@ -12,6 +12,7 @@ import cohortproj
 from cohortproj import InputError
 from cohortproj.api import run as running
 from cohortproj.cli import app
+from cohortproj.settings import tables
 
 NAMES = ["principal", "high", "closed", "high-closed"]
 
@@ -75,6 +76,23 @@ def test_each_run_is_prepared_once_if_there_is_room(round_file, monkeypatch):
     for name, result in cohortproj.run(round_file, variants=True, workers=1).items():
         assert result.equals(held[name])
     assert len(calls) == len(held)
+
+
+def test_tables_are_read_once_and_give_what_they_give_alone(round_file, monkeypatch):
+    alone = cohortproj.run(round_file, workers=1)
+    files, read = [], tables.read_table
+
+    def counted(file, *more, **keys):
+        files.append(file)
+        return read(file, *more, **keys)
+
+    monkeypatch.setattr(tables, "read_table", counted)
+    monkeypatch.setattr("cohortproj.api.variants._MOST_HELD", 0)
+    principal = cohortproj.run(round_file, variants=True, workers=1)["principal"]
+    assert len(files) == len(set(files)) == 2
+    assert principal.equals(alone)
+    for name in ("notes", "note_details", "input_checksums"):
+        assert principal.attrs[name] == alone.attrs[name]
 
 
 def test_an_input_that_is_edited_during_a_round_stops_it(copy, monkeypatch):
