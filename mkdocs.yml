@@ -43,6 +43,7 @@ nav:
   - How to:
       - Run a projection: run-file.md
       - Use your own data: own-data.md
+      - Start from a census: census.md
       - Describe your files: input-files.md
       - Set migration: given-migration.md
       - Use tables by cohort: cohort-tables.md
@@ -69,9 +70,11 @@ nav:
       - Australia's states: recipes/australia.md
       - Finland's regions: recipes/finland-regions.md
       - Iceland's regions: recipes/iceland.md
+      - India's states, from a census: recipes/india-states.md
   - Methods:
       - The projection: projection.md
       - Fertility and mortality: fertility-mortality.md
+      - Census repair and model life tables: census-methods.md
       - The track record: track-record.md
       - Paths and forecasts of migration: migration-paths.md
       - Ages of migrants: age-schedules.md

@@ -15,6 +15,7 @@ __all__ = [
     "InputError",
     "ModelError",
     "bundle",
+    "census",
     "check",
     "compare",
     "demo",
@@ -39,6 +40,7 @@ __all__ = [
 
 _MEMBERS = {
     "init": ".api.init",
+    "census": ".api.census",
     "check": ".api.check",
     "run": ".api.run",
     "revision": ".api.revision",
@@ -67,6 +69,7 @@ if TYPE_CHECKING:
 
     from . import indicators, plot
     from .api.bundle import bundle
+    from .api.census import census
     from .api.check import check
     from .api.demo import demo
     from .api.estimate_flows import estimate_flows

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import check, data, fit, flows, results, revision, run, score, stocks
+from . import census, check, data, fit, flows, results, revision, run, score, stocks
 
 app = typer.Typer(
     help="Probabilistic population projection, with migration as flows between places.",
@@ -38,7 +38,7 @@ def _options(
     """Holds the options that come before a command."""
 
 
-for _group in (run, check, fit, flows, results, revision, score, stocks, data):
+for _group in (run, check, census, fit, flows, results, revision, score, stocks, data):
     app.add_typer(_group.app)
 
 

@@ -1,12 +1,13 @@
 """The uncertainty of the base population: its own trajectories, or errors that are drawn."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from fertility_mortality_io.arrays import Floats
+from fertility_mortality_io.census.indices import in_fives
 from fertility_mortality_io.errors import InputError
 from fertility_mortality_io.public.revisions import (
     ESTIMATES_END,
@@ -23,6 +24,7 @@ from ..engine.inputs import UncertainBase
 from ..settings.inputs import StandardErrors
 from ..settings.run import RunSettings
 from ..text import listing, listing_with_and
+from .census_repair import Repair
 from .population import BasePopulation
 from .prospects import Prospects
 from .provenance import Ledger
@@ -57,7 +59,11 @@ class _Given:
 
 
 def base_errors(
-    settings: RunSettings, base: BasePopulation, un: Prospects, ledger: Ledger
+    settings: RunSettings,
+    base: BasePopulation,
+    un: Prospects,
+    ledger: Ledger,
+    repair: Repair | None = None,
 ) -> list[UncertainBase]:
     """Each place has its table's trajectories, the stated errors, the UN's revisions, or none."""
     error, parts = settings.population.error, list[UncertainBase]()
@@ -81,7 +87,8 @@ def base_errors(
     rest = [place for place in base.places.labels if place not in served]
     by_default = isinstance(error, StandardErrors) and settings.track_record
     if rest and (error is True or by_default):
-        parts.append(_as_revised(rest, base, un, ledger))
+        drawn = _as_revised(rest, base, un, ledger)
+        parts.append(drawn if repair is None else _after_repair(drawn, repair, base, ledger))
         ledger.use(_KEY if error is True else "track_record", "seed")
     if error is False:
         ledger.use(_KEY)
@@ -120,6 +127,38 @@ def _as_revised(places: list[str], base: BasePopulation, un: Prospects, ledger: 
                 record[some.index] = _record(some, own, base, un, ledger)
     error = BaseError.as_revised(counts.values, counts["age"].values, countries, record.to_numpy())
     return _Drawn(places, error)
+
+
+def _after_repair(drawn: _Drawn, repair: Repair, base: BasePopulation, ledger: Ledger) -> _Drawn:
+    """With the errors that the repair leaves. The parts of one country share those of their sum."""
+    index = np.unique(countries_of(base.places, drawn.places), return_inverse=True)[1]
+    groups = drawn.error.cells.shape[-1]
+
+    def by_country(values: Floats, places: list[str]) -> Floats:
+        sums = np.zeros((index.max() + 1, *values.shape[1:]))
+        rows = pd.Index(drawn.places).get_indexer(pd.Index(places))
+        np.add.at(sums, index[rows[rows >= 0]], values[rows >= 0])
+        return sums[index]
+
+    def closed(fives: Floats) -> Floats:
+        return np.add.reduceat(fives, np.arange(groups), axis=-1)
+
+    counts = base.counts.sel(location=drawn.places).values
+    people = by_country(closed(in_fives(counts) if base.step == 1 else counts), drawn.places)
+    total, cells = repair.doubts()
+    total = by_country(total, repair.places) / np.maximum(people.sum(axis=(1, 2)), 1)
+    cells = by_country(closed(cells), repair.places) / np.maximum(people, 1)
+    if not (total.any() or cells.any()):
+        return drawn
+    ledger.note(
+        "base-error",
+        f"The repair of the census adds a standard error of up to {total.max():.1%} to the base's "
+        "total, and more to the ages that it changed most.",
+        key=_KEY,
+    )
+    error = drawn.error
+    wider = replace(error, total=np.hypot(error.total, total), cells=np.hypot(error.cells, cells))
+    return replace(drawn, error=wider)
 
 
 def _record(

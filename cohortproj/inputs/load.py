@@ -16,6 +16,7 @@ from ..settings.run import MOST_YEARS, RunSettings
 from ..settings.typed import TypedPath
 from ..text import listing
 from .base_error import base_errors
+from .census_repair import Repair, review_base
 from .context import build_context
 from .defaults import LAST_YEAR, Defaults
 from .fertility import build_fertility
@@ -55,6 +56,7 @@ class RunInputs(Inputs):
     may_convert: bool  # whether tables with other periods and ages may be converted
     chosen: list[str] | None = None  # the places that were asked for, if the world was added
     past_rates: PastRates | None = None
+    repair: Repair | None = None  # of the base population, if one was asked for
     forecasts_residual: bool = False  # whether migration is forecast from past populations alone
     fertility_from_children: bool = False
 
@@ -137,7 +139,14 @@ def load_inputs(
     rates = Rates(fertility.groups, mortality.groups, fertility.sex_ratio, base.step, len(ages))
     _note_approximations(settings, rates, timeline, [*fertility.levels, *mortality.levels], ledger)
     _note_certainty(rates, base.places.labels, ledger)
-    inputs = _without_rates(base, timeline, un, ledger, fertility.levels, mortality.levels)
+    first = next(rates.central())
+    past = PastRates(fertility.levels, mortality.levels, fertility.ages, base.step)
+    repaired, repair = review_base(settings, base, first, past, ledger)
+    inputs = _without_rates(repaired, timeline, un, ledger, fertility.levels, mortality.levels)
+    if repair is not None:
+        uncertain_base = base_errors(settings, repaired, un, ledger, repair)
+        context = inputs.context.merge(repair.counted(base.start), join="outer")
+        inputs = replace(inputs, context=context.sel(location=base.places.labels), repair=repair)
     sources = [one for g in fertility.levels + mortality.levels for one in (g.level, g.pattern)]
     uses_un = inputs.un is not None or any(source.un for source in sources)
     note_dates(base.date, base.start, base.step, un=uses_un, ledger=ledger)
@@ -146,11 +155,11 @@ def load_inputs(
         note_calendar_years([one for part in dated for one in part.values()], base.date, ledger)
     return replace(
         inputs,
-        population=on_all_ages(base, next(rates.central()).survival[0], ledger),
+        population=on_all_ages(repaired, first.survival[0], ledger),
         mother_ages=fertility.ages,
         life_table_ages=ages,
         rates=rates,
-        past_rates=PastRates(fertility.levels, mortality.levels, fertility.ages, base.step),
+        past_rates=past,
         uncertain_base=uncertain_base,
         forecasts_residual=alone,
         fertility_from_children=waiting is not None,

@@ -16,7 +16,7 @@ from .splicing import Group
 
 @dataclass(frozen=True)
 class PastRates:
-    """Nothing here is taken from a period that begins at the start or later."""
+    """No births or survival are taken from a period that begins at the start or later."""
 
     fertility: list[Group]
     mortality: list[Group]
@@ -32,6 +32,17 @@ class PastRates:
                 tfr = _levels(group, some, periods)[..., :1]
                 rates[:, rows] = tfr * shares / self.step
         return rates
+
+    def tfr(self, places: Sequence[str], periods: Ints) -> Floats:
+        """By period and place; NaN where it is unknown. The UN's runs on into the run's own."""
+        levels = np.full((len(periods), len(places)), np.nan)
+        for group, some, rows in _among(self.fertility, places):
+            levels[:, rows] = _levels(group, some, periods)[..., 0]
+            if group.level.un and not group.own_levels:
+                known = np.flatnonzero(group.level.covers(some[0], periods))
+                if len(known):
+                    levels[known[:, None], rows] = group.level.take(some, periods[known])[0, ..., 0]
+        return levels
 
     def survival(self, places: Sequence[str], periods: Ints, groups: int) -> tuple[Floats, Floats]:
         """Survival ratios by period, place, sex and ``groups`` ages, from the nearest life table.

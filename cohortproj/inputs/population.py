@@ -17,6 +17,7 @@ from fertility_mortality_io.tables import Table, to_iso3
 from ..places import Entry, Gazetteer
 from ..settings.run import RunSettings
 from ..text import listing
+from .census import Census, is_single, read_census
 from .prospects import Prospects
 from .provenance import Ledger
 from .reference_date import YEAR_END, for_day, reference_date
@@ -42,6 +43,7 @@ class BasePopulation:
     may_convert: bool
     # trajectory, location, sex, age: the own table's, if it has several. The rest is their mean.
     trajectories: xr.DataArray | None = None
+    census: Census | None = None  # the own table as it was counted, if it is repaired or moved
 
     @cached_property
     def own_places(self) -> list[str]:
@@ -67,6 +69,9 @@ def base_population(
     own, countries = (
         (None, True) if settings.population.file is None else _read(settings, un, ledger)
     )
+    census = None
+    if own is not None and settings.population.repairs is not None:
+        census, own = read_census(own, settings)
     drawn = own if own is not None and "trajectory" in own.values.dims else None
     own = own and mean_population(own)
     if own is None and not settings.wpp:
@@ -110,9 +115,10 @@ def base_population(
             f"The populations end in different age groups; all are closed at {min(tops)}+.",
         )
     counts = xr.concat([_grouped(part, step, min(tops)) for part in parts], "location")
-    date = reference_date(settings.population.date, own)
+    date = reference_date(settings.population.move_to or settings.population.date, own)
     counts = counts.sel(location=places.labels)
     base = BasePopulation(counts, places, start, step, own, date, settings.step is not None)
+    base = replace(base, census=census)
     return base if drawn is None else _with_trajectories(base, drawn)
 
 
@@ -231,7 +237,8 @@ def _read(settings: RunSettings, un: Prospects, ledger: Ledger) -> tuple[Table, 
         code = to_iso3(label) if settings.wpp else None
         values, countries = values.expand_dims(location=[code or label]), code is not None
     check_last_group(table, ledger)
-    _width(table)
+    if settings.population.repairs is None:
+        _width(table)
     return replace(table, values=values.transpose(..., "location", "sex", "age")), countries
 
 
@@ -240,7 +247,8 @@ def _speaks_of_years_as_written(settings: RunSettings, moved: Table) -> bool:
     written = moved.values["year"].values - 1
     if settings.start is not None or settings.end is None or "age" not in moved.values.dims:
         return settings.start in written.tolist()
-    return (settings.step or _width(moved)) == 5 and (settings.end - written[-1]) % 5 == 0
+    step = settings.step or (1 if is_single(moved.values["age"].values) else 5)
+    return step == 5 and (settings.end - written[-1]) % 5 == 0
 
 
 def _labelled(settings: RunSettings, un: Prospects, day: str | None) -> tuple[Table, bool]:
@@ -253,6 +261,7 @@ def _labelled(settings: RunSettings, un: Prospects, day: str | None) -> tuple[Ta
         "population",
         step=settings.step,
         base_year=settings.start or 0,
+        as_counted=settings.population.repairs is not None,
     )
     borrows = (settings.fertility.borrow, settings.mortality.borrow)
     written = cache(read)
@@ -334,7 +343,8 @@ def _width(table: Table) -> int:
             return 5
     raise InputError(
         f"{table.source}: the age groups start at {listing(ages)}. They must be single years or "
-        "five-year groups, from 0 to an open group past the ages of childbearing."
+        "five-year groups, from 0 to an open group past the ages of childbearing. To have "
+        "other groups graduated, set repair = true under [population]."
     )
 
 

@@ -33,6 +33,11 @@ class Parts:
 
 def find_parts(settings: RunSettings, ledger: Ledger) -> Parts | None:
     views = find_subpopulations(settings)
+    if views and settings.population.repairs is not None:
+        raise InputError(
+            "A population by subpopulation cannot be repaired or moved. Remove repair and move_to "
+            "from [population], or add up the subpopulations with `sum`."
+        )
     return Parts(views, base_populations(settings, views, ledger)) if views else None
 
 

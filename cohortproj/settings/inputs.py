@@ -13,6 +13,7 @@ from .tables import TableSpec
 from .typed import TypedOrTable, TypedPath, is_typed
 
 POSSIBLE = {"tfr": (0, 15), "e0": (5, 120)}
+REPAIRS = ("heaping", "children", "old_ages")
 _FORMS_OF_RATES = ("rates", "births", "deaths", "probabilities")
 
 
@@ -66,6 +67,37 @@ class PopulationSettings(TableSpec):
         "track_record.",
     )
 
+    repair: bool | list[str] = Field(
+        default=False,
+        description='If true, a census is repaired. Or some of "heaping", "children" and '
+        '"old_ages". Any list also graduates uneven groups and shares out unknown ages.',
+    )
+    move_to: str | None = Field(
+        default=None,
+        description='The day on which the run is to start, as "07-01", if it is not that of the '
+        "count. The population is moved there by its births and deaths.",
+    )
+
+    @property
+    def repairs(self) -> frozenset[str] | None:
+        """Those that were asked for. None if the table is to be taken as it stands."""
+        if isinstance(self.repair, list):
+            return frozenset(self.repair)
+        return frozenset(REPAIRS * self.repair) if self.repair or self.move_to else None
+
+    @pydantic.field_validator("repair", mode="before")
+    @classmethod
+    def _known_repairs(cls, given: Any) -> Any:
+        if isinstance(given, bool):
+            return given
+        names = list(given) if isinstance(given, list | tuple) else [given]
+        if odd := [name for name in names if name not in REPAIRS]:
+            raise ValueError(
+                f"{odd[0]!r} is not a repair. Write true, or some of "
+                '["heaping", "children", "old_ages"].'
+            )
+        return names
+
     @pydantic.field_validator("error", mode="wrap")
     @classmethod
     def _flag_or_errors(cls, given: Any, handler: pydantic.ValidatorFunctionWrapHandler) -> Any:
@@ -78,7 +110,7 @@ class PopulationSettings(TableSpec):
             )
         return StandardErrors.model_validate(given)
 
-    @pydantic.field_validator("date", mode="before")
+    @pydantic.field_validator("date", "move_to", mode="before")
     @classmethod
     def _month_and_day(cls, given: Any) -> Any:
         try:
@@ -91,6 +123,8 @@ class PopulationSettings(TableSpec):
     @pydantic.model_validator(mode="after")
     def _hints_need_a_file(self) -> Self:
         given = self.model_dump(exclude_none=True, exclude={"error"})
+        if self.repair is False:
+            del given["repair"]
         if self.date == "07-01":  # which is the UN's
             del given["date"]
         if self.file is None and (hints := sorted(given)):

@@ -64,7 +64,8 @@ def missing_children(counted: ArrayLike, implied: ArrayLike) -> Floats:
     """The children to add at each age under 10.
 
     Infants, the ages 1-4 and the ages 5-9 are each made up to the implied number, if they fall
-    short of it by more than 3% and two standard errors of chance. Nobody is taken away.
+    short of it by more than 3% and two standard errors of chance. The 3% are waived where the next
+    younger were short, since an undercount fades with age. Nobody is taken away.
 
     Parameters
     ----------
@@ -78,15 +79,16 @@ def missing_children(counted: ArrayLike, implied: ArrayLike) -> Floats:
 
     Examples
     --------
-    >>> missing_children([8000] + [9900] * 9, [10_000] * 10)[:3].tolist()
+    >>> missing_children([8000] + [9990] * 9, [10_000] * 10)[:3].tolist()
     [2000.0, 0.0, 0.0]
     """
     expected = checked_counts(implied, 10)[..., :10]
     gaps = expected - checked_counts(counted, 10)[..., :10]
-    missing = np.zeros(gaps.shape)
+    missing, lacking = np.zeros(gaps.shape), np.zeros((*gaps.shape[:-1], 1), bool)
     for band in BANDS:
         gap, whole = (one[..., band].sum(axis=-1, keepdims=True) for one in (gaps, expected))
         short = gaps[..., band].clip(min=0)
         shares = short / np.maximum(short.sum(axis=-1, keepdims=True), 1e-300)
-        missing[..., band] = np.where(gap > TOLERANCE * whole + 2 * whole**0.5, gap * shares, 0)
+        lacking = gap > np.where(lacking, 0, TOLERANCE * whole) + 2 * whole**0.5
+        missing[..., band] = np.where(lacking, gap * shares, 0)
     return missing

@@ -136,6 +136,8 @@ def own_choices(folder):
         "seed": {"seed": 7},
         "locations": {"locations": ["North", "West"]},
         "date": {"population.date": "12-31"},
+        "repair": {"population.repair": True},
+        "moved": {"population.date": "03-01", "population.move_to": "07-01"},
         "track-record": {"track_record": True},
         "base-error": {"population.error": True},
         "standard-errors": {"population.error.total": 0.01, "population.error.cell": 0.03},
