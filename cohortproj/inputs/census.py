@@ -122,6 +122,8 @@ def read_census(table: Table, settings: RunSettings) -> tuple[Census, Table]:
     group = np.searchsorted(ages, np.arange(singles.shape[-1]), side="right") - 1
     singles[np.isnan(values.values)[..., group]] = np.nan
     even = even.copy(data=singles if step == 1 else in_fives(singles))
+    if np.isin(bounds := even["age"].values, ages).all():  # without the rounding of a detour
+        even = even.copy(data=regrouped(np.where(values.isnull(), np.nan, counts), ages, bounds))
     return _on_the_day(census, replace(table, values=even, unknown_age=None), settings)
 
 

@@ -89,12 +89,28 @@ def review_base(
     _note(repair, counted, base, ledger)
     if settings.migration.net == "residual" and "children" in census.asked:
         _refuse_residual(repair, base)
+    changed = repair.children.missing.any() and "children" in census.asked
+    opened = base.open_age > census.ages[-1]
+    split = not np.isin(base.counts["age"], census.ages).all()
+    reshaped = split or census.unknown(base.start, places).any() or _is_uneven(census.ages)
+    unheaped = "heaping" in census.asked and census.of(census.heaped, base.start, places).any()
+    if changed or opened or unheaped or (reshaped and not settings.population.move_to):
+        ledger.use(KEY)
+    if census.years_later or census.relabelled:
+        ledger.use("population.move_to")
+    if not (changed or split or census.years_later):
+        return base, repair  # the rates add nothing to what was done without them
     counts, own = base.counts.copy(), base.own.values.copy()
     counts.loc[{"location": places}] = repair.moved if base.step == 1 else in_fives(repair.moved)
     if own["age"].equals(counts["age"]):
         at = {"location": places} | ({"year": base.start} if "year" in own.dims else {})
         own.loc[at] = counts.sel(location=places).values
     return replace(base, counts=counts, own=replace(base.own, values=own)), repair
+
+
+def _is_uneven(ages: np.ndarray) -> bool:
+    """Whether the groups are neither single ages nor five years, with or without infants apart."""
+    return not is_single(ages) and ages[ages != 1].tolist() != list(range(0, ages[-1] + 1, 5))
 
 
 def _repaired(census: Census, base: BasePopulation, rates: CensusRates) -> Repair:
@@ -217,7 +233,7 @@ def _note(repair: Repair, counted: Floats, base: BasePopulation, ledger: Ledger)
             done.append("no heaping was found")
         else:
             done.append("heaping cannot be seen in these age groups, and was left")
-    if not is_single(ages) and (base.step == 1 or np.diff(ages).max() > 5 or (ages[2:] % 5).any()):
+    if not is_single(ages) and (base.step == 1 or _is_uneven(ages)):
         done.append("the age groups were graduated")
     if base.open_age > ages[-1]:
         done.append(f"the open group, {ages[-1]}+, was graduated to {base.open_age}+")
@@ -237,7 +253,6 @@ def _note(repair: Repair, counted: Floats, base: BasePopulation, ledger: Ledger)
             f"the count of {in_words(census.day)} was moved to {in_words(base.date)} {base.start} "
             f"by births and deaths alone, a change of {growth:+.2%}"
         )
-    ledger.use(KEY, "population.move_to")
     if done:
         ledger.note("census-repaired", f"{source}: {'; '.join(done)}.", key=KEY, file=source)
 

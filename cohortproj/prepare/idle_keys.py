@@ -53,6 +53,10 @@ _APPLIES_TO = {
     "un_spread": "your own paths, in years that the UN has bounds for",
     "fertility.own_spread": _OWN_PATHS,
     "mortality.own_spread": _OWN_PATHS,
+    "population.repair": "a count that needs it, and this one does not",
+    "population.move_to": "a count of another day",
+    "mortality.adult": _TABLE,
+    "mortality.under_five": _TABLE,
     "population.error": "places whose base population has no trajectories of its own",
     "track_record": "the UN's trajectories and those in your tables, and not to a single path or a "
     "forecast from your own history",

@@ -164,6 +164,8 @@ def own_choices(folder):
         "typed-e0": {"mortality.e0_female": {2020: 82, 2035: 86}, "mortality.e0_male": 79},
         "projected-deaths": {"mortality.project_pattern": True},
         "latest-pattern": {"mortality.latest_pattern": True},
+        "under-five": {"mortality.rates": None, "mortality.under_five": {2020: 0.02, 2035: 0.01}},
+        "adult": {"mortality.rates": None, "mortality.under_five": 0.02, "mortality.adult": 0.15},
         "no-kannisto": {"mortality.kannisto": False},
         "deaths": {
             "mortality.rates": None,
@@ -299,6 +301,7 @@ def un_choices(folder):
         "widened-tfr": {"fertility.track_record": True},
         "widened-e0": {"mortality.track_record": True},
         "typed-tfr": {"fertility.tfr": 1.7},
+        "family": {"mortality.family": "west"},
         "converge-tfr": {
             "fertility.tfr": tfr,
             "fertility.extend": "converge",
