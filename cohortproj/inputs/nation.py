@@ -14,6 +14,7 @@ from ..engine.constraint import Constraint
 from ..engine.inputs import Inputs
 from ..places import Entry, Gazetteer, entries_of
 from ..result_file.opening import open_result
+from ..result_file.subpopulations import select_subpopulation
 from ..settings.constrain import ConstrainSettings
 from ..text import listing
 from .load import RunInputs
@@ -30,10 +31,15 @@ _DIMS = ("trajectory", "year", "sex", "age")
 
 
 def national_constraint(
-    settings: ConstrainSettings, inputs: RunInputs, trajectories: int, ledger: Ledger
+    settings: ConstrainSettings,
+    inputs: RunInputs,
+    trajectories: int,
+    ledger: Ledger,
+    subpopulation: str | None = None,
 ) -> Constraint | None:
+    """``subpopulation`` is the one to take from the nation's result, in place of all its people."""
     if settings.result is not None:
-        table = _from_result(settings.result, settings.location, trajectories)
+        table = _from_result(settings.result, settings.location, trajectories, subpopulation)
         ledger.use("constrain.location")
     elif settings.totals is not None:
         table = settings.totals.read("population", step=inputs.step)
@@ -88,14 +94,15 @@ def nation_among(places: Gazetteer, named: str | None) -> str:
     return places.labels[0]
 
 
-def _from_result(path: Path, named: str | None, trajectories: int) -> Table:
-    with open_result(path) as result:
+def _from_result(path: Path, named: str | None, trajectories: int, part: str | None) -> Table:
+    with open_result(path) as whole:
+        result = whole if part is None else select_subpopulation(whole, part)
         nation = nation_among(Gazetteer(entries_of(result, prefix="location_"), path.name), named)
         values = result["population"].sel(location=nation, drop=True)
         values = values.isel(trajectory=slice(trajectories)).load()
         day = result.attrs.get("population_date")
     digest = hashlib.sha256(np.ascontiguousarray(values.values).data).hexdigest()
-    checksums = {"national population": digest}
+    checksums = {"national population" + (f", {part}" if part else ""): digest}
     return Table(values, "persons", path.name, "result", checksums=checksums, date=day)
 
 

@@ -10,7 +10,7 @@ from fertility_mortality_io.errors import InputError
 from fertility_mortality_io.tables import Table
 from migration.age_schedule import OLDEST_AGE
 from migration.bilateral.mover_ages import Meaning, MoverAges, grouped, single_years
-from migration.bilateral.profile_fit import Movers, fit_profiles
+from migration.bilateral.profile_fit import PastMovers, fit_profiles
 from migration.bilateral.profiles import Profiles
 from migration.protocol import Floats
 
@@ -51,7 +51,7 @@ def flow_profiles(
 
 def _movers(
     table: Table, request: MigrationRequest, history: xr.Dataset, ledger: Ledger
-) -> Movers | None:
+) -> PastMovers | None:
     rows = table.by_age
     if rows is None or len(rows["age"].cat.categories) < 3:
         return None
@@ -89,7 +89,7 @@ def _movers(
     # The rows are as written, which may be in thousands.
     counts, has_rows = rows["value"].to_numpy(float)[used], np.zeros(flow.shape, bool)
     has_rows[cells] = True
-    return Movers(
+    return PastMovers(
         places,
         periods,
         MoverAges(groups, meaning, step),
@@ -179,7 +179,7 @@ def _past_populations(request: MigrationRequest, places: list[str]) -> dict[int,
 
 
 def _with_newborn(
-    history: xr.Dataset, movers: Movers, profiles: Profiles, source: str, ledger: Ledger
+    history: xr.Dataset, movers: PastMovers, profiles: Profiles, source: str, ledger: Ledger
 ) -> xr.Dataset:
     ages, places = np.array(profiles.ages), len(profiles.locations)
     young = ages < movers.ages.step

@@ -15,6 +15,7 @@ from ..inputs.provenance import Ledger
 from ..inputs.subpopulations.base import base_populations, observed_totals, on_run_ages, own_rates
 from ..inputs.subpopulations.children import children_shares
 from ..inputs.subpopulations.leaving import observed_leaving
+from ..inputs.subpopulations.nation import own_constraints
 from ..inputs.subpopulations.transitions import build_transitions
 from ..inputs.subpopulations.typed import arrival_shares, by_subpopulation
 from ..inputs.subpopulations.views import DIM, Views, find_subpopulations
@@ -84,6 +85,9 @@ def divide(
     with ledger.gathering("subpopulations.transitions"):
         transitions = build_transitions(keys, views, bases, inputs, ledger)
         division = replace(division, transitions=transitions)
+    with ledger.gathering("constrain"):
+        constraints = own_constraints(settings, views, division, inputs, ledger)
+        division = replace(division, constraints=constraints)
     _check_the_rest(settings, keys, views, inputs, ledger)
     return replace(inputs, context=_context(inputs.context, division, bases)), division
 
@@ -131,13 +135,6 @@ def _check_the_rest(
                 f"output.locations: {others[0]} is projected only for its flows, and has no "
                 "subpopulations. Keep only places of the population file."
             )
-    if settings.constrain.result is not None or settings.constrain.totals is not None:
-        ledger.note(
-            "constraint-on-sum",
-            "The constraint holds the sum of the subpopulations, and not each of them. They share "
-            "the adjustment of a cell in proportion to their numbers.",
-            key="constrain",
-        )
 
 
 def _context(context: xr.Dataset, division: Division, bases: list[BasePopulation]) -> xr.Dataset:
@@ -150,5 +147,8 @@ def _context(context: xr.Dataset, division: Division, bases: list[BasePopulation
     ):
         past = past.rename(year="observed_year").reindex_like(context["observed_population"])
         context = context.assign({f"observed_population{SUFFIX}": past.drop_vars(DIM)})
+    spreads = [np.ptp(one.totals[:, -1], axis=0).any() for one in division.constraints]
+    if spreads and not any(spreads):
+        context = context.assign_attrs(fixed_total_by_subpopulation=1)
     differing = FERTILITY * division.fertility_differs + MORTALITY * division.mortality_differs
     return context.assign_attrs(rates_by_subpopulation=" ".join(differing) or "none")

@@ -22,7 +22,7 @@ _USUAL_CELLS = 60  # they weigh as much as this many well-observed cells, at eac
 
 
 @dataclass(frozen=True)
-class Movers:
+class PastMovers:
     """The cells that have movers, as positions on each axis, and those who were at risk."""
 
     locations: Sequence[str]
@@ -44,7 +44,7 @@ class Movers:
         return totals.reshape(shape).astype(float, copy=False)
 
 
-def fit_profiles(movers: Movers, ages: Sequence[int], step: int) -> Profiles:
+def fit_profiles(movers: PastMovers, ages: Sequence[int], step: int) -> Profiles:
     """The profiles for a projection with these ``ages`` and periods of ``step`` years."""
     places, groups = len(movers.locations), movers.ages.ages
     cells = movers.sexes * len(groups)
@@ -156,7 +156,7 @@ def _bands(ages: Sequence[int]) -> Floats:
     return (knot[:, None] == np.arange(len(KNOTS))).astype(float)
 
 
-def _changes(observed: Floats, expected: Floats, movers: Movers) -> tuple[Floats, Floats]:
+def _changes(observed: Floats, expected: Floats, movers: PastMovers) -> tuple[Floats, Floats]:
     """The variances of drift and of passing errors, from counts by side, period, place and cell.
 
     Beyond chance and what all places share, the squared change in a place's profile between two

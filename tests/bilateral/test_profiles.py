@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from migration import Caps, ModelError, Streams
 from migration.bilateral.mover_ages import MoverAges, single_years
-from migration.bilateral.profile_fit import Movers, fit_profiles
+from migration.bilateral.profile_fit import PastMovers, fit_profiles
 from migration.bilateral.profiles import (
     KNOTS,
     Profiles,
@@ -43,7 +43,7 @@ def fitted(counts, people=1e5):
     """Profiles from counts by period, origin, destination, sex and age at the period's end."""
     periods, places = counts.shape[:2]
     t, o, d, sex, age = np.nonzero(counts)
-    movers = Movers(
+    movers = PastMovers(
         [f"P{n}" for n in range(places)],
         list(range(1980, 1980 + 5 * periods, 5)),
         MoverAges(AGES, "end", 5),

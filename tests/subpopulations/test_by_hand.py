@@ -239,3 +239,24 @@ def test_net_migration_is_forecast_for_each_subpopulation(land):
     moved = moved.isel(period=0, location=0).sum("sex")
     assert_allclose(moved.median("trajectory"), [-100, 400, 0], atol=40)
     assert moved.std("trajectory").min() > 1
+
+
+def test_each_subpopulation_adds_up_to_the_nations(land, tmp_path):
+    world = land(5)
+    keys = {"transitions": {"foreigners": {"citizens": 0.05}}, "fertility_ratio": {"others": 2}}
+    whole = world.people.sum("location")[::-1]
+    with world.run(population=whole, subpopulations=keys, out=tmp_path / "nation.nc") as nation:
+        wanted = nation["population_by_subpopulation"].sum("location").load()
+    wanted = wanted.sel(subpopulation=world.names)
+    table = wanted.isel(trajectory=0, drop=True).sum("age")
+    by_result, by_table = (
+        world.run(constrain=source, migration=world.flows())
+        for source in ({"result": tmp_path / "nation.nc"}, {"totals": table})
+    )
+    assert_allclose(by_result["population_by_subpopulation"].sum("location"), wanted)
+    sums = by_table["population_by_subpopulation"].sum(["location", "age"])
+    assert_allclose(sums, wanted.sum("age"))
+    own = select_subpopulation(by_result, "citizens")
+    change = own["births"] - own["deaths"] + own["immigration"] - own["emigration"]
+    assert_allclose(own["population"].sum("age").diff("year"), change + own["adjustment"])
+    assert own["adjustment"].min() > 0

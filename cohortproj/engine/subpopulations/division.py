@@ -7,6 +7,7 @@ import numpy as np
 
 from migration.protocol import Floats
 
+from ..constraint import Constraint
 from ..inputs import VitalRates
 from .transitions import Transitions
 
@@ -29,6 +30,7 @@ class Division:
     arrivals: Floats | None = None  # the shares of those who come from outside
     children: Floats | None = None  # period, place, the mother's, the child's
     transitions: Transitions | None = None
+    constraints: Sequence[Constraint] = ()  # for each, if the nation has the same subpopulations
     # Whether movers along flows keep their subpopulation, or else count as coming from outside.
     movers_keep: bool = True
 

@@ -53,6 +53,8 @@ class DividedProjection(Projection):
         ages, given = inputs.population["age"].values.tolist(), inputs.population.values
         population = self._adjust(self._base(streams), 0, trajectories)
         people = scaled(pick(division.base, trajectories), population)
+        if division.constraints:
+            people, population = self._constrained(people, 0, trajectories)
         base = None if (population == given).all() else dict(zip(locations, given, strict=True))
         frame = Frame(locations, ages, inputs.step, inputs.years[0], streams, base)
         state = self.migration.start(frame)
@@ -85,6 +87,8 @@ class DividedProjection(Projection):
                 account.migrate(moves, _whole(lived.survivors), free)
             totals = self._adjust(free, period + 1, trajectories)
             adjusted = scaled(end, totals) if self.constraint else end
+            if division.constraints:
+                adjusted, totals = self._constrained(end, period + 1, trajectories)
             for account in moves.accounts:
                 moves = replace(moves, extras={**moves.extras, **account.close(totals)})
 
@@ -107,6 +111,15 @@ class DividedProjection(Projection):
                 outputs[name + SUFFIX] = replace(part, dims=dims, labels=labels)
             yield outputs
             people, population = adjusted, totals
+
+    def _constrained(
+        self, people: Floats, year: int, trajectories: Sequence[int]
+    ) -> tuple[Floats, Floats]:
+        """Each subpopulation made to add up to the nation's, and the places' totals."""
+        constraints = enumerate(self.division.constraints)
+        each = [one.apply(people[:, :, at], year, trajectories) for at, one in constraints]
+        people = np.stack(each, axis=2)
+        return people, _whole(people)
 
     def _live(
         self,
