@@ -1,17 +1,17 @@
 """What a user can say about a table where the reader cannot tell."""
 
 import codecs
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 import pydantic
 from pydantic import Field
 
-# One of these, or a further one that the table is read for, such as a subpopulation.
-Dimension = str
-DIMENSIONS = ("trajectory", "year", "location", "origin", "destination", "sex", "age")
+Usual = Literal["trajectory", "year", "location", "origin", "destination", "sex", "age"]
+Dimension = Usual | str  # or a further one that the table is read for, such as a subpopulation
+DIMENSIONS: tuple[str, ...] = get_args(Usual)
 ORDERED = ("trajectory", "year", "period", "sex", "age")  # the others keep the order of the table
 Sex = Literal["female", "male"]
-Role = str  # a dimension, or "value"
+Role = Literal[Usual, "value"] | str
 Counts = Literal["persons", "thousands", "millions"]
 Rates = Literal["rate", "percent", "per 1000", "per 100000"]
 Units = Literal[Counts, Rates, "share", "bayesmig", "per year"]
