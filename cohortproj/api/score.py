@@ -18,6 +18,7 @@ from ..places import Gazetteer
 from ..publish.scorecard import Scorecard, scorecard
 from ..result_file.opening import Result, open_result
 from ..result_file.reading import recorded
+from ..result_file.subpopulations import subpopulations_of
 from ..settings.tables import TableSource, table_spec
 from ..text import listing
 
@@ -65,12 +66,18 @@ def score(
     dataset, ledger = open_result(result), Ledger()
     places = locations_of(dataset)
     places = replace(places, countries=any(entry.m49 > 0 for entry in places.entries))
+    part = dataset.attrs.get("subpopulation")
+    if observed is None and part:
+        raise InputError(
+            f"The UN has no estimates of {part}. Give the observed populations: --observed FILE, "
+            "with a column subpopulation."
+        )
     if observed is None:
         table = _un_estimates(wpp or recorded(dataset, "settings").get("wpp") or 2024, places)
     else:
-        table = ledger.record(
-            "observed", table_spec(observed).read("population", countries=places.countries)
-        )
+        further = ["subpopulation"] * bool(part or subpopulations_of(dataset))
+        table = table_spec(observed).read("population", countries=places.countries, further=further)
+        table = _of_subpopulation(ledger.record("observed", table), part, ledger)
     table = on_day(table, dataset.attrs.get("population_date"), ledger)
     outcomes = _outcomes(table, dataset, places, ledger)
 
@@ -110,6 +117,22 @@ def score(
             "observed ones, so only its migration is tested."
         )
     return scorecard(parts, int(dataset["year"][0]), notes)
+
+
+def _of_subpopulation(table: Table, name: str | None, ledger: Ledger) -> Table:
+    """The counts of one subpopulation, or of all together."""
+    if "subpopulation" not in table.values.dims:
+        if name:
+            text = f"{table.source} has no subpopulations, so it is taken to count {name} alone."
+            ledger.note("no-subpopulations", text, file=table.source)
+        return table
+    if name is None:
+        return replace(table, values=table.values.sum("subpopulation", skipna=False))
+    labels = table.values["subpopulation"].values.tolist()
+    if not (found := [label for label in labels if label.casefold() == name.casefold()]):
+        raise InputError(f"{table.source} has {listing(labels)}, and not {name}. Add its counts.")
+    ledger.note("subpopulation", f"Only {name} are scored.", file=table.source)
+    return replace(table, values=table.values.sel(subpopulation=found[0], drop=True))
 
 
 def _un_estimates(revision: int, places: Gazetteer) -> Table:

@@ -6,6 +6,8 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from .results.options import Subpopulation, part_of
+
 app = typer.Typer()
 
 
@@ -16,6 +18,7 @@ def score(
         Path | None,
         Option(help="Populations by location, year, sex and age. By default the UN's estimates."),
     ] = None,
+    subpopulation: Subpopulation = None,
     wpp: Annotated[int | None, Option(help="The UN's revision. By default the run's.")] = None,
     by: Annotated[
         list[str] | None,
@@ -44,7 +47,9 @@ def score(
     rows = check_breakdown(by or "horizon", BREAKDOWNS)
     for path in filter(None, (out, plot)):
         check_destination(path, overwrite)
-    card = score(result, observed, wpp=wpp, smallest=smallest, below_age=below_age)
+    card = score(
+        part_of(result, subpopulation), observed, wpp=wpp, smallest=smallest, below_age=below_age
+    )
     if out:
         table = card.table(rows).astype({"quantity": str})
         writers.write(tables.Tidy(len(table), [table]), out, [("Note", n) for n in card.notes])

@@ -19,6 +19,7 @@ from .structure import (
     population_by_age,
     support_ratio,
 )
+from .subpopulations import subpopulation_share
 from .variance import uncertainty_shares
 from .vital import (
     births,
@@ -53,6 +54,7 @@ __all__ = [
     "population_by_age",
     "probability",
     "quantiles",
+    "subpopulation_share",
     "support_ratio",
     "tfr",
     "top_partners",

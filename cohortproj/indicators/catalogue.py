@@ -11,10 +11,12 @@ import xarray as xr
 from fertility_mortality_io.errors import InputError
 
 from ..result_file.reading import joined
+from ..result_file.subpopulations import EVERYONE, subpopulations_of
 from ..settings.arrays import Array, plain
 from ..text import suggest
 from . import moves, structure, vital
 from .selection import Place
+from .subpopulations import net_transitions, subpopulation_share
 from .weighted import RatesSource, read_weights, weighted_by
 
 
@@ -73,6 +75,12 @@ def _crude(title: str, of: str) -> Indicator:
     return Indicator(title, partial(function, of=of), "period", _has_spans)
 
 
+def _share_of(name: str) -> Indicator:
+    function = partial(subpopulation_share, subpopulation=name)
+    return Indicator(f"Share of {name}", function, "year")
+
+
+_SHARE_OF = "share_of_"
 STANDARD = {
     "population": Indicator("Population", structure.population, "year"),
     "median_age": Indicator("Median age", structure.median_age, "year"),
@@ -83,6 +91,9 @@ STANDARD = {
     "support_ratio": Indicator("Support ratio", structure.support_ratio, "year", _has_old_ages),
     "foreign_born_share": Indicator(
         "Foreign-born share", structure.foreign_born_share, "year", _has_birthplaces
+    ),
+    "subpopulation_share": Indicator(
+        "Share of the whole population", subpopulation_share, "year", lambda p: EVERYONE in p.result
     ),
     "growth_rate": Indicator("Growth rate", structure.growth_rate, "period", _has_spans),
     "tfr": Indicator("Total fertility rate", vital.tfr, "period", _has_rates),
@@ -97,6 +108,9 @@ STANDARD = {
     "inflow": Indicator("Inflow", moves.inflow, "period", _has_border),
     "outflow": Indicator("Outflow", moves.outflow, "period", _has_border),
     "net_migration": Indicator("Net migration", moves.net_migration, "period"),
+    "net_transitions": Indicator(
+        "Net transitions", net_transitions, "period", lambda p: "net_transitions" in p.result
+    ),
     "target_migration": Indicator(
         "Net migration for targets",
         vital.target_migration,
@@ -134,6 +148,8 @@ def indicator(name: str) -> Indicator:
     """
     if name in (named := STANDARD | ON_REQUEST):
         return named[name]
+    if name.startswith(_SHARE_OF):
+        return _share_of(name.removeprefix(_SHARE_OF))
     parts = _NARROWED.fullmatch(name)
     base = parts["base"] if parts else ""
     if not parts or (base != "population" and bool(parts["first"]) != (base == "share")):
@@ -166,7 +182,8 @@ def chosen(place: Place, wanted: Names) -> dict[str, Indicator]:
     if not (names := plain(wanted)):
         place.require("population")
         dated = {n: e for n, e in STANDARD.items() if place.result.sizes.get(e.time, 1)}
-        return {name: entry for name, entry in dated.items() if entry.available(place)}
+        shares = {_SHARE_OF + name: _share_of(name) for name in subpopulations_of(place.result)}
+        return {name: entry for name, entry in dated.items() if entry.available(place)} | shares
     entries = {}
     for name in [names] if isinstance(names, str | Indicator) else names:
         if isinstance(name, Indicator):

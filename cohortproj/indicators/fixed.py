@@ -104,6 +104,7 @@ def each_held_fixed(places: Sequence[Place]) -> list[Fixed]:
         marks = {name: _fixed(everyone, name) for name in COMPONENTS}
         for name, component in _NATIONAL.items():
             marks[name] = _marked(result, f"national_{component}") & ~marks[component]
+        marks["the rate of transition"] = _marked(result, "transitions")
         total, steered = _marked(result, "total"), _marked(result, "by_target")
         for place in new:
             components = {

@@ -16,6 +16,7 @@ from ..places import WORLD, Gazetteer, OnePlace, entries_of
 from ..result_file.opening import Result
 from ..result_file.reading import joined, recorded, step_of, summed, trajectory_slices
 from ..result_file.slices import is_cut, usable
+from ..result_file.subpopulations import with_subpopulation
 from ..settings.arrays import Array, plain
 from ..text import listing
 
@@ -34,6 +35,10 @@ class Place:
     members: tuple[str, ...]
     _totals: dict[str, xr.DataArray] = field(default_factory=dict, init=False, repr=False)
 
+    def __post_init__(self) -> None:
+        # Every title and sentence names the place, so none can pass for the whole population's.
+        object.__setattr__(self, "name", with_subpopulation(self.result, self.name))
+
     @property
     def step(self) -> int:
         return step_of(self.result)
@@ -45,7 +50,8 @@ class Place:
     @property
     def is_world(self) -> bool:
         """Not a location or a partial group that a user happens to call so."""
-        return self.name == WORLD and 1 < len(self.members) == self.result.sizes["location"]
+        world = with_subpopulation(self.result, WORLD)
+        return self.name == world and 1 < len(self.members) == self.result.sizes["location"]
 
     @cached_property
     def positions(self) -> list[int]:

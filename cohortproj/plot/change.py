@@ -9,7 +9,7 @@ from ..indicators import quantiles, uncertainty_shares
 from ..indicators.catalogue import chosen, evaluate
 from ..indicators.fixed import held_fixed
 from ..indicators.history import mid_times
-from ..indicators.selection import Where, one_place
+from ..indicators.selection import Place, Where, one_place
 from ..result_file.opening import Result
 from ..text import per_period, period_remark
 from . import style
@@ -27,8 +27,15 @@ _COMPONENTS = {
     "births": (1, _COLOURS["fertility"]),
     "deaths": (-1, _COLOURS["mortality"]),
     "net_migration": (1, _COLOURS["migration"]),
+    "net_transitions": (1, style.YELLOW),
     "adjustment": (1, style.PURPLE),
 }
+
+
+def components_of(place: Place) -> list[str]:
+    """The indicators that add up to the place's change."""
+    optional = ("net_transitions", "adjustment")
+    return [name for name in _COMPONENTS if name not in optional or name in place.result]
 
 
 def components(
@@ -65,7 +72,7 @@ def components(
     """
     found = one_place(result, place)
     with style.canvas(ax, out, overwrite) as ax:
-        names = [name for name in _COMPONENTS if name != "adjustment" or name in found.result]
+        names = components_of(found)
         entries = chosen(found, names)
         parts = [_COMPONENTS[name][0] * part for name, part in evaluate(found, entries).items()]
         change = sum(parts[1:], parts[0])

@@ -17,6 +17,7 @@ from ..indicators.fixed import held_fixed
 from ..indicators.selection import Place, Where, all_places, check_time, locations_of, one_place
 from ..indicators.sweep import change_since_start, change_units, quantiles_of, sweep
 from ..result_file.opening import Result
+from ..result_file.subpopulations import with_subpopulation
 from ..text import per_period, period_label, period_remark, scale_of
 from . import style
 from .classes import Classes, classes_of
@@ -88,7 +89,7 @@ def choropleth(
             units,
             f"{'Grey: no value. ' * lacking}{held_fixed(whole).sentence} {note}",
         )
-        style.title(ax, title)
+        style.title(ax, with_subpopulation(whole.result, title))
     return ax
 
 

@@ -14,6 +14,7 @@ from ..indicators.statistics import Levels, bounds_of
 from ..indicators.sweep import change_since_start, change_units, sweep
 from ..indicators.un_gap import far_from_un
 from ..result_file.opening import Result
+from ..result_file.subpopulations import with_subpopulation
 from ..text import listing, period_label
 from .answer import FIXED, NOTHING, REMARK, Answer, as_table, at_dates, basis, dates, table_rows
 
@@ -99,7 +100,7 @@ def rank(
     table = table.head(top or len(table))
     if (table[FIXED] != NOTHING).any():
         notes.append("What is held fixed has no uncertainty, and the intervals leave it out.")
-    step, heading = found[0].step, entry.title
+    step, heading = found[0].step, with_subpopulation(found[0].result, entry.title)
     if entry.time:
         start, end = (
             str(time) if entry.time == "year" else period_label(time, step)

@@ -1,5 +1,7 @@
 """One subpopulation of a result, as an ordinary result."""
 
+import re
+
 import xarray as xr
 
 from fertility_mortality_io.errors import InputError
@@ -10,11 +12,43 @@ from .descriptions import describe
 from .opening import STORED_DIMS, Result, open_result
 
 _DIM = "subpopulation"
+EVERYONE = "population_of_all"  # beside one subpopulation, for its share
 
 
 def subpopulations_of(result: xr.Dataset) -> list[str]:
     """The names of a result's subpopulations; none if it is not divided."""
     return [str(name) for name in result[_DIM].values] if _DIM in result.dims else []
+
+
+def required_subpopulations(result: xr.Dataset) -> list[str]:
+    if names := subpopulations_of(result):
+        return names
+    already = result.attrs.get(_DIM)
+    raise InputError(
+        f"This result holds only the subpopulation {already}. Use the whole result."
+        if already
+        else "This result has no subpopulations. To have some, give the population file a "
+        "column subpopulation, and run again."
+    )
+
+
+def subpopulation_named(result: xr.Dataset, name: str) -> str:
+    """Its label in the result. Capitals do not matter, nor hyphens and underscores for spaces."""
+
+    def folded(text: str) -> str:
+        return re.sub(r"[-_\s]+", " ", text).strip().casefold()
+
+    names = required_subpopulations(result)
+    found = [name] if name in names else [one for one in names if folded(one) == folded(str(name))]
+    if len(found) != 1:
+        raise InputError(f"The result has no subpopulation {name!r}. {suggest(str(name), names)}")
+    return found[0]
+
+
+def with_subpopulation(result: xr.Dataset, text: str) -> str:
+    """A place's name or a title, with the subpopulation that the result is of, if any."""
+    ending = f" ({result.attrs[_DIM]})" if _DIM in result.attrs else ""
+    return text.removesuffix(ending) + ending
 
 
 def select_subpopulation(result: Result, name: str) -> xr.Dataset:
@@ -34,20 +68,11 @@ def select_subpopulation(result: Result, name: str) -> xr.Dataset:
         ``net_transitions`` and ``adjustment`` if the run has them, so that its accounts close.
         Births are the children who belong to it, and fertility is that of its women. All that is
         known only for whole places is left out, such as flows and the UN's figures. The attribute
-        ``subpopulation`` holds the name. Nothing is read from the file until it is used.
+        ``subpopulation`` holds the name. ``population_of_all`` is the whole population.
+        Nothing is read from the file until it is used.
     """
     data = open_result(result)
-    if not (names := subpopulations_of(data)):
-        already = data.attrs.get(_DIM)
-        raise InputError(
-            f"This result holds only the subpopulation {already}. Select from the whole result."
-            if already
-            else "This result has no subpopulations. To have some, give the population file a "
-            "column subpopulation, and run again."
-        )
-    found = [one for one in names if one.casefold() == str(name).strip().casefold()]
-    if not found:
-        raise InputError(f"The result has no subpopulation {name!r}. {suggest(str(name), names)}")
+    names, name = subpopulations_of(data), subpopulation_named(data, name)
     # A rate that is not stored by subpopulation was the same for all, and is this one's too.
     differing = str(data.attrs.get("rates_by_subpopulation", "")).split()
     shared = [rate for rate in (*FERTILITY, *MORTALITY) if rate not in differing]
@@ -56,16 +81,17 @@ def select_subpopulation(result: Result, name: str) -> xr.Dataset:
         for key in map(str, data.data_vars)
         if key in shared or key.startswith("location_")
     }
+    kept[EVERYONE] = data["population"].variable
     if "location_fixed_total" in kept:  # a constraint holds the sum of the subpopulations
         kept["location_fixed_total"] = xr.zeros_like(kept["location_fixed_total"])
     for key in map(str, data.data_vars):
         if key.endswith(SUFFIX) and _DIM in data[key].dims:
             stem = key.removesuffix(SUFFIX)
-            kept[stem] = _one(data[key].variable, names.index(found[0]), stem)
+            kept[stem] = _one(data[key].variable, names.index(name), stem)
     dims = {dim for variable in kept.values() for dim in variable.dims}
     coords = {key: one for key, one in data.coords.items() if set(one.dims) <= dims}
     attrs = {key: value for key, value in data.attrs.items() if key != "rates_by_subpopulation"}
-    selected = xr.Dataset(kept, coords, attrs | {_DIM: found[0]})
+    selected = xr.Dataset(kept, coords, attrs | {_DIM: name})
     selected.encoding = dict(data.encoding)
     selected.set_close(data.close)
     return selected

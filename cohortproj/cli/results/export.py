@@ -15,10 +15,12 @@ from .options import (
     Overwrite,
     Places,
     ResultOrRound,
+    Subpopulation,
     Weights,
     beside,
     named_indicators,
     named_places,
+    part_of,
     plain_warnings,
     split,
 )
@@ -38,6 +40,7 @@ def export(
         ),
     ] = None,
     groups: Groups = None,
+    subpopulation: Subpopulation = None,
     table: Annotated[
         str, Option(help="indicators, population, flow, corridor_flow, bayespop, or any variable.")
     ] = "indicators",
@@ -70,10 +73,10 @@ def export(
     if levels and quantiles:
         raise typer.BadParameter("give it or --quantile, not both.", param_hint="--level")
     ending = "" if table == "bayespop" else ".xlsx" if layout == "wide" else ".csv"
-    out = out or beside(result, table + ending)
+    out = out or beside(result, table + ending, subpopulation)
     with plain_warnings():
         export(
-            result,
+            part_of(result, subpopulation),
             named_places(places, groups),
             out=out,
             table=table,

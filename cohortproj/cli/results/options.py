@@ -52,14 +52,31 @@ OtherRuns = Annotated[
 Outlines = Annotated[
     Path | None, Option(metavar="FILE.geojson", help="The places' outlines, for the map.")
 ]
+Subpopulation = Annotated[str | None, Option(metavar="NAME", help="Only this subpopulation.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace an existing file.")]
 
 
-def beside(result: Path, ending: str) -> Path:
+def beside(result: Path, ending: str, subpopulation: str | None = None) -> Path:
+    if subpopulation is not None:
+        ending = re.sub(r"\W+", "-", subpopulation) + f"-{ending}"
     if result.is_dir():
         folder = result.resolve() if result.name in ("", "..") else result
         return folder.parent / f"{folder.name}-{ending}"
     return result.parent / f"{result.stem}-{ending}"
+
+
+def part_of(result: Path, subpopulation: str | None) -> Any:
+    """A result or a round, or one subpopulation of it."""
+    if subpopulation is None:
+        return result
+    from ...result_file.rounds import Round, open_round
+    from ...result_file.subpopulations import select_subpopulation
+
+    if not result.is_dir():
+        return select_subpopulation(result, subpopulation)
+    whole = open_round(result)
+    parts = {name: select_subpopulation(one, subpopulation) for name, one in whole.items()}
+    return Round(parts, whole.changes)
 
 
 def named_places(places: list[str] | None, groups: list[str] | None) -> list[Any] | None:

@@ -18,10 +18,12 @@ from .options import (
     Overwrite,
     Places,
     ResultOrRound,
+    Subpopulation,
     Weights,
     beside,
     named_places,
     one_indicator,
+    part_of,
     plain_warnings,
 )
 
@@ -47,6 +49,7 @@ _TAKEN_BY = {
     **dict.fromkeys(("--change", "--outlines"), "map"),
     **dict.fromkeys(("--direction", "--partner"), "corridors"),
     "--period": "flows",
+    "--stacked": "pyramid",
 }
 _OF_THE_INDICATOR = ("indicator", "ages", "sex", "weights")
 
@@ -60,6 +63,7 @@ def plot(
         Path | None, Option(help="A .png, .svg or .pdf file. By default RESULT-KIND.png.")
     ] = None,
     groups: Groups = None,
+    subpopulation: Subpopulation = None,
     year: Annotated[int | None, Option(help="pyramid, map: by default the last.")] = None,
     indicator: OneIndicator = None,
     ages: Ages = None,
@@ -67,6 +71,9 @@ def plot(
     weights: Weights = None,
     levels: Levels = None,
     compare: OtherRuns = None,
+    stacked: Annotated[
+        bool, Option("--stacked", help="pyramid: divide the bars into subpopulations.")
+    ] = False,
     variants: Annotated[
         bool, Option("--variants", help="fan: add the UN's high and low variants.")
     ] = False,
@@ -88,7 +95,8 @@ def plot(
         "sex": sex,
         "weights": weights,
         "levels": levels,
-        "compare": compare or None,
+        "compare": [part_of(one, subpopulation) for one in compare or ()] or None,
+        "stacked": stacked or None,
         "variants": variants or None,
         "change": change or None,
         "outlines": outlines,
@@ -106,8 +114,14 @@ def plot(
         options["indicator"] = one_indicator(indicator, ages, sex, weights)
     from ... import plot
 
-    out = out or beside(result, f"{kind}.png")
+    out = out or beside(result, f"{kind}.png", subpopulation)
     with plain_warnings():
         draw = getattr(plot, kind)
-        draw(result, named_places(places, groups), out=out, overwrite=overwrite, **options)
+        draw(
+            part_of(result, subpopulation),
+            named_places(places, groups),
+            out=out,
+            overwrite=overwrite,
+            **options,
+        )
     print(f"Wrote {out}")

@@ -13,8 +13,10 @@ from .options import (
     Overwrite,
     Places,
     ResultOrRound,
+    Subpopulation,
     beside,
     named_places,
+    part_of,
     plain_warnings,
 )
 
@@ -29,6 +31,7 @@ def report(
         Path | None, Option(help="An .html file. By default RESULT-report.html.")
     ] = None,
     groups: Groups = None,
+    subpopulation: Subpopulation = None,
     title: Annotated[str | None, Option(help="The report's heading.")] = None,
     compare: OtherRuns = None,
     outlines: Outlines = None,
@@ -37,14 +40,14 @@ def report(
     """Write one offline HTML file: an explorer of all places, or a report on those named."""
     from ...publish.report import report
 
-    out = out or beside(result, "report.html")
+    out = out or beside(result, "report.html", subpopulation)
     with plain_warnings():
         report(
-            result,
+            part_of(result, subpopulation),
             named_places(places, groups),
             out=out,
             title=title,
-            compare=compare,
+            compare=[part_of(one, subpopulation) for one in compare or ()],
             outlines=outlines,
             overwrite=overwrite,
         )

@@ -19,10 +19,12 @@ from .options import (
     Places,
     ResultFile,
     ResultOrRound,
+    Subpopulation,
     Weights,
     named_indicators,
     named_places,
     one_indicator,
+    part_of,
     plain_warnings,
 )
 
@@ -50,6 +52,7 @@ def summary(
     result: ResultOrRound,
     places: Places = None,
     groups: Groups = None,
+    subpopulation: Subpopulation = None,
     years: Years = None,
     indicators: Indicators = None,
     ages: Ages = None,
@@ -64,7 +67,9 @@ def summary(
 
     with plain_warnings():
         where, what = named_places(places, groups), named_indicators(indicators, ages, sex, weights)
-        answer = summary(result, where, years=years, indicators=what, levels=levels)
+        answer = summary(
+            part_of(result, subpopulation), where, years=years, indicators=what, levels=levels
+        )
     _show(answer, out, overwrite)
 
 
@@ -77,6 +82,7 @@ def probability(
     ] = None,
     under: Annotated[str | None, Option(help="A threshold. With --over, a range.")] = None,
     groups: Groups = None,
+    subpopulation: Subpopulation = None,
     years: Years = None,
     indicator: OneIndicator = None,
     ages: Ages = None,
@@ -89,7 +95,7 @@ def probability(
     bounds = _number(over, "--over"), _number(under, "--under")
     with plain_warnings():
         where, what = named_places(places, groups), one_indicator(indicator, ages, sex, weights)
-        print(probabilities(result, where, what, *bounds, years))
+        print(probabilities(part_of(result, subpopulation), where, what, *bounds, years))
 
 
 @app.command()
@@ -97,6 +103,7 @@ def rank(
     result: ResultFile,
     places: Places = None,
     groups: Groups = None,
+    subpopulation: Subpopulation = None,
     year: Annotated[int | None, Option(help="By default the last.")] = None,
     indicator: OneIndicator = None,
     ages: Ages = None,
@@ -115,7 +122,14 @@ def rank(
     with plain_warnings():
         where, what = named_places(places, groups), one_indicator(indicator, ages, sex, weights)
         answer = rank(
-            result, where, what, year=year, change=change, lowest=lowest, top=top, levels=levels
+            part_of(result, subpopulation),
+            where,
+            what,
+            year=year,
+            change=change,
+            lowest=lowest,
+            top=top,
+            levels=levels,
         )
     _show(answer, out, overwrite)
 
@@ -126,6 +140,7 @@ def compare(
     scenario: Annotated[Path, Argument(metavar="SCENARIO.nc")],
     places: Places = None,
     groups: Groups = None,
+    subpopulation: Subpopulation = None,
     years: Years = None,
     indicators: Indicators = None,
     ages: Ages = None,
@@ -140,7 +155,8 @@ def compare(
 
     with plain_warnings():
         where, what = named_places(places, groups), named_indicators(indicators, ages, sex, weights)
-        answer = compare(baseline, scenario, where, years=years, indicators=what, levels=levels)
+        first, second = (part_of(one, subpopulation) for one in (baseline, scenario))
+        answer = compare(first, second, where, years=years, indicators=what, levels=levels)
     _show(answer, out, overwrite)
 
 

@@ -18,6 +18,7 @@ def about(result: xr.Dataset, remarks: About = ()) -> list[tuple[str, str]]:
     model, day = result.attrs.get("migration_model", ""), result.attrs.get("population_date")
     facts = {
         "cohortproj version": result.attrs.get("cohortproj_version", ""),
+        "Subpopulation": result.attrs.get("subpopulation", ""),
         "Trajectories": result.sizes["trajectory"],
         "Seed": result.attrs.get("seed", ""),
         "Years in a period": result.attrs["step"],

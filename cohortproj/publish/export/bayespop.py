@@ -37,6 +37,11 @@ _RATES = {
 
 def write(places: list[Place], folder: Path, units: str | None, overwrite: bool) -> None:
     result = places[0].result
+    if "subpopulation" in result.attrs:
+        raise InputError(
+            "bayesPop cannot project a subpopulation, which gains people from the others. Export "
+            "the whole population."
+        )
     if "immigration_by_age" not in result:
         raise InputError(
             "bayesPop needs migration by age, which the result lacks. Run again with "

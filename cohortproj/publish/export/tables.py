@@ -24,7 +24,8 @@ _FRAME_BYTES = 4e6
 _QUANTILE_BYTES = 128e6
 # The variables whose sum over a group means the same as they do for one place.
 _ADDITIVE: tuple[str, ...] = ("population", "births", "deaths", "births_by_age", "deaths_by_age")
-_ADDITIVE += ("adjustment", "adjustment_by_age")
+_ADDITIVE += ("adjustment", "adjustment_by_age", "transitions")
+_ADDITIVE += ("net_transitions", "net_transitions_by_age")
 # The tables of arrivals or departures, and their column that says whether these are real.
 ONE_WAY = ("immigration", "emigration", "immigration_by_age", "emigration_by_age")
 GROSS = "basis"
@@ -68,7 +69,8 @@ def of_variable(places: list[Place], name: str, levels: Levels) -> Tidy:
         rerun = "Run again with `by_age = true` under [output]."
         remedy = rerun if name.endswith("_by_age") else suggest(name, [*others, *known])
         raise InputError(f"The result has no table {name!r}. {remedy}")
-    if name not in _ADDITIVE and (groups := [place.name for place in places if place.is_group]):
+    additive = name.removesuffix("_by_subpopulation") in _ADDITIVE
+    if not additive and (groups := [place.name for place in places if place.is_group]):
         raise InputError(
             f"{name} cannot be added up over the members of {listing(groups)}. Export the "
             "indicators for a group, or this table for single places."

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ...plot.classes import classes_of
 from ...plot.outlines import NoOutlinesError, OutlineFile, outlines_of
 from ...plot.style import MEDIAN
 from ...result_file.reading import step_of
+from ...result_file.subpopulations import select_subpopulation, subpopulations_of
 from ...text import age_labels, per_period, period_label
 from .corridors import chief_corridors, corridor_quantiles
 from .packing import MAP_WIDTH, on_grid, packed, svg_path
@@ -57,13 +59,40 @@ def explorer_data(
     if not places[0].spanned:
         raise InputError("An explorer needs a period and the years at its ends. Select more years.")
     land, no_map = _map(places, outlines)
-    grid = grid_for(runs, len(places))
-    tables = [tables_of(found, grid, overlay=found is not places) for found in by_run]
-    names = [name for name in OFFERED if name in tables[0].indicators]
+    # Only subpopulations that all the runs have can be chosen.
+    shared = [
+        name
+        for name in subpopulations_of(runs[0])
+        if all(name in subpopulations_of(run) for run in runs)
+    ]
+    grid = grid_for(runs * (1 + len(shared)), len(places))
+    views = {"": by_run} | {name: [_of(found, name) for found in by_run] for name in shared}
+    tables = {
+        view: [tables_of(found, grid, overlay=at > 0) for at, found in enumerate(each)]
+        for view, each in views.items()
+    }
+    firsts = [each[0] for each in tables.values()]
+    names = [name for name in OFFERED if any(name in one.indicators for one in firsts)]
     chief = chief_corridors(places)
     corridors = sorted({pair for ways in chief for pairs in ways.values() for pair in pairs})
     row = {pair: at for at, pair in enumerate(corridors)}
     singles = [at for at, place in enumerate(places) if not place.is_group]
+
+    def packed_runs(view: str) -> list[dict[str, Any]]:
+        # Flows are known only for whole places.
+        wanted = [] if view else corridors
+        return [
+            {
+                "name": f"{name}, {view}" if view else name,
+                "sampled": run.sizes["trajectory"] > 1,
+                "about": table.about,
+                "indicators": packed(_stacked(table, names), 5, time_axis=3),
+                "pyramids": packed(table.pyramids, 4, time_axis=2),
+                "corridors": packed(corridor_quantiles(run, wanted, grid.periods), 5, 1),
+            }
+            for name, run, table in zip(named, runs, tables[view], strict=True)
+        ]
+
     return {
         "years": grid.years,
         "periods": grid.periods,
@@ -83,23 +112,19 @@ def explorer_data(
             }
             for place, ways in zip(places, chief, strict=True)
         ],
-        "indicators": [_indicator(name, tables[0], singles, grid) for name in names],
+        "indicators": [_indicator(name, firsts, singles, grid) for name in names],
         "corridors": corridors,
         "partners": _partner_names(runs[0]),
         "map": land,
         "noMap": no_map,
-        "runs": [
-            {
-                "name": name,
-                "sampled": run.sizes["trajectory"] > 1,
-                "about": table.about,
-                "indicators": packed(_stacked(table, names), 5, time_axis=3),
-                "pyramids": packed(table.pyramids, 4, time_axis=2),
-                "corridors": packed(corridor_quantiles(run, corridors, grid.periods), 5, 1),
-            }
-            for name, run, table in zip(named, runs, tables, strict=True)
-        ],
+        "runs": packed_runs(""),
+        "subpopulations": [{"name": name, "runs": packed_runs(name)} for name in shared],
     }
+
+
+def _of(places: Sequence[Place | None], subpopulation: str) -> list[Place | None]:
+    part = select_subpopulation(next(filter(None, places)).result, subpopulation)
+    return [place and replace(place, result=part) for place in places]
 
 
 def _counterparts(places: Sequence[Place], second: xr.Dataset) -> list[Place | None]:
@@ -156,11 +181,20 @@ def _map(places: Sequence[Place], file: OutlineFile) -> tuple[dict[str, Any] | N
     }, ""
 
 
-def _indicator(name: str, tables: Tables, singles: list[int], grid: ShownGrid) -> dict[str, Any]:
+def _indicator(
+    name: str, views: Sequence[Tables], singles: list[int], grid: ShownGrid
+) -> dict[str, Any]:
+    """``views`` are the whole population and then each subpopulation."""
+
     # One set of classes serves all years, so that colours can be compared as the years play.
     # Changes grow from zero, so theirs is that of the last year.
-    medians = tables.indicators[name][singles, ..., MEDIAN]
-    units = tables.units[name]
+    def classes(tables: Tables) -> list[dict[str, Any]] | None:
+        if name not in tables.indicators:
+            return None
+        medians = tables.indicators[name][singles, ..., MEDIAN]
+        return [vars(classes_of(values)) for values in (medians[:, 0], medians[:, 1, -1])]
+
+    units = next(tables.units[name] for tables in views if name in tables.units)
     return {
         "name": name,
         "title": OFFERED[name].title,
@@ -169,7 +203,8 @@ def _indicator(name: str, tables: Tables, singles: list[int], grid: ShownGrid) -
             text.replace("per period", per_period(grid.step))
             for text in (units, change_units(units))
         ],
-        "classes": [vars(classes_of(values)) for values in (medians[:, 0], medians[:, 1, -1])],
+        "classes": classes(views[0]),
+        "classesBySubpopulation": [classes(tables) for tables in views[1:]],
     }
 
 

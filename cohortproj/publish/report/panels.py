@@ -20,6 +20,7 @@ from ...indicators.moves import Direction
 from ...indicators.selection import Place
 from ...indicators.variance import LEAST_TRAJECTORIES, uncertainty_shares
 from ...plot import fans, style
+from ...plot.change import components_of
 from ...text import per_period
 
 _FANS = {
@@ -57,8 +58,7 @@ def change_rows(place: Place) -> list[dict[str, Any]]:
             labels = {"name": place.name, "indicator": name, "year": time, "end_year": ends}
             rows.append(labels | {"units": units, "value": float(f"{value:.5g}")})
 
-    names = ["births", "deaths", "net_migration", *["adjustment"] * ("adjustment" in result)]
-    for name, values in evaluate(place, chosen(place, names)).items():
+    for name, values in evaluate(place, chosen(place, components_of(place))).items():
         add(f"mean_{name}", values.mean("trajectory"), f"persons {per_period(place.step)}")
     if result.sizes["trajectory"] >= LEAST_TRAJECTORIES:
         for share in uncertainty_shares(result, place).transpose("source", ...):

@@ -12,13 +12,14 @@ function update(changes = {}) {
 function drawControls() {
   const year = data.years[state.time];
   d3.select("#place").property("value", state.place.index);
+  d3.select("#subpopulation").property("value", state.subpopulation);
   d3.select("#year").property("value", state.time).attr("aria-valuetext", year);
   d3.select(".time output").text(year);
   d3.select("#scale").property("value", state.scale);
   d3.select("#second").property("checked", state.second);
-  d3.select("#map-indicator").property("value", state.indicator.index);
+  fillWithIndicators(d3.select("#map-indicator"), offered()).property("value", state.indicator.index);
   d3.select("#map-measure").property("value", state.measure).property("disabled", !state.indicator.time);
-  d3.select("#trend-indicator").property("value", state.trend.index);
+  fillWithIndicators(d3.select("#trend-indicator"), offered().filter(({ time }) => time)).property("value", state.trend.index);
   d3.select("#trend-measure").property("value", state.trendMeasure);
   const chips = d3.select(".overlays").selectAll("li").data(state.overlays).join((enter) => {
     const items = enter.append("li");
@@ -68,11 +69,12 @@ function setPlaying(playing) {
 }
 
 const onChange = (menu, changes) => menu.on("change", ({ target }) => update(changes(Number(target.value))));
-onChange(fillWithIndicators(d3.select("#map-indicator"), data.indicators), (index) => {
+onChange(d3.select("#subpopulation"), showSubpopulation);
+onChange(d3.select("#map-indicator"), (index) => {
   const indicator = data.indicators[index];
   return { indicator, measure: LEVEL, trend: indicator.time ? indicator : state.trend };
 });
-onChange(fillWithIndicators(d3.select("#trend-indicator"), data.indicators.filter(({ time }) => time)), (index) => ({
+onChange(d3.select("#trend-indicator"), (index) => ({
   trend: data.indicators[index],
 }));
 onChange(d3.select("#map-measure"), (measure) => ({ measure }));

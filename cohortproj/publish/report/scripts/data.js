@@ -37,16 +37,18 @@ async function unpacked({ shape, digits, timeAxis, data: text }) {
   };
 }
 
+const everyone = { runs: data.runs, places: data.places.map(({ name }) => name), classes: data.indicators.map(({ classes }) => classes) };
+const runSets = [everyone, ...data.subpopulations].map(({ runs }) => runs);
 await Promise.all(
-  data.runs.flatMap((run) =>
+  runSets.flat().flatMap((run) =>
     ["indicators", "pyramids", "corridors"].map(async (name) => (run[name] = await unpacked(run[name]))),
   ),
 );
 data.indicators.forEach((indicator, index) => (indicator.index = index));
 data.places.forEach((place, index) => (place.index = index));
-data.runs.forEach((run, index) => (run.day = DAYS[index]));
+for (const runs of runSets) runs.forEach((run, index) => (run.day = DAYS[index]));
 
-const [mainRun, ...otherRuns] = data.runs;
+let [mainRun, ...otherRuns] = data.runs;
 const comparing = otherRuns.length > 0;
 const indicatorNamed = (name) => data.indicators.find((indicator) => indicator.name === name);
 const locations = data.places.filter((place) => place.members === 1);
@@ -54,6 +56,7 @@ const lastTime = data.years.length - 1;
 
 const state = {
   place: data.places[0],
+  subpopulation: -1, // its position; -1 for everyone
   indicator: indicatorNamed("population"),
   measure: CHANGE,
   trend: indicatorNamed("population"), // the large chart over time
@@ -64,6 +67,20 @@ const state = {
   second: comparing, // whether the other runs are laid over the first
   sort: { by: "value", descending: true },
 };
+
+/** The indicators that the chosen people have. */
+const offered = () => data.indicators.filter(({ classes }) => classes);
+
+/** Puts a subpopulation's figures in the place of everyone's, and returns the state that suits them. */
+function showSubpopulation(at) {
+  const part = data.subpopulations[at];
+  data.runs = (part ?? everyone).runs;
+  [mainRun, ...otherRuns] = data.runs;
+  for (const place of data.places) place.name = everyone.places[place.index] + (part ? ` (${part.name})` : "");
+  for (const one of data.indicators) one.classes = part ? one.classesBySubpopulation[at] : everyone.classes[one.index];
+  const kept = (indicator) => (indicator.classes ? indicator : indicatorNamed("population"));
+  return { subpopulation: at, indicator: kept(state.indicator), trend: kept(state.trend) };
+}
 
 const known = (quantiles) => !Number.isNaN(quantiles[MEDIAN]);
 const about = ({ run, place }) => run.about[place.index];

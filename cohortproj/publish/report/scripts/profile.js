@@ -33,7 +33,7 @@ function drawProfile() {
   const height = Math.min(420, 0.85 * trend.node().clientWidth);
   drawKey(trend.select(".key"), drawFan(trend, state.trend, state.trendMeasure, height));
   // The world's net migration is only a remainder.
-  const multiples = named([...MULTIPLES, state.place.world ? "moves_within" : "net_migration"]);
+  const multiples = named([...MULTIPLES, state.place.world && state.subpopulation < 0 ? "moves_within" : "net_migration"]);
   const figures = section.select(".multiples").selectAll("figure").data(multiples, ({ name }) => name).join(newMultiples);
   const keys = figures.nodes().flatMap((node, at) => drawFan(d3.select(node), multiples[at], LEVEL, 200));
   drawKey(d3.select("#multiples-key"), new Map(keys.map((key) => [key.label, key])).values());
@@ -69,7 +69,7 @@ function appendValue(cell, quantiles, write) {
 }
 
 function drawCorridors() {
-  const ways = Object.keys(WAYS).filter((way) => state.place.corridors[way]);
+  const ways = Object.keys(WAYS).filter((way) => state.subpopulation < 0 && state.place.corridors[way]);
   const figure = d3.select("#corridors").property("hidden", !ways.length);
   const runs = inRuns(state.place).map(({ run }) => run);
   const basis = mainRun.sampled ? ": median and 80% interval" : "";

@@ -36,18 +36,22 @@ function buildRanking() {
     next?.querySelector("button").focus();
   });
   const fixedFor = (place) => about({ run: mainRun, place }).fixedLabel;
-  const kinds = [...new Set(locations.map(fixedFor).filter(Boolean))];
-  const everywhere = kinds.length === 1 && locations.every(fixedFor);
-  const dagger = (kind) => (kind && !everywhere ? "†".repeat(kinds.indexOf(kind) + 1) : "");
-  figure.select(".fixed").text(
-    kinds.map((kind) => `${dagger(kind)} No uncertainty in ${kind}, so the intervals leave it out.`).join(" "),
-  );
+
+  /** Names the rows, with marks for what is held fixed, which may differ between subpopulations. */
+  function nameRows(rows) {
+    const kinds = [...new Set(locations.map(fixedFor).filter(Boolean))];
+    const everywhere = kinds.length === 1 && locations.every(fixedFor);
+    const dagger = (kind) => (kind && !everywhere ? "†".repeat(kinds.indexOf(kind) + 1) : "");
+    figure.select(".fixed").text(
+      kinds.map((kind) => `${dagger(kind)} No uncertainty in ${kind}, so the intervals leave it out.`).join(" "),
+    );
+    rows.select("button").text(({ place }) => `${place.name} ${dagger(fixedFor(place))}`.trim());
+  }
 
   function newRows(enter) {
     const rows = enter.append("tr").on("click", (_, { place }) => update({ place }));
     rows.append("td");
-    const names = rows.append("th").attr("scope", "row").append("button").attr("type", "button");
-    names.text(({ place }) => `${place.name} ${dagger(fixedFor(place))}`.trim());
+    rows.append("th").attr("scope", "row").append("button").attr("type", "button");
     rows.append("td");
     if (mainRun.sampled) rows.append("td");
     return rows;
@@ -61,6 +65,7 @@ function buildRanking() {
       [data.map && titleOf(indicator, measure), unitsLabel(indicator, measure), comparing && mainRun.name].filter(Boolean).join(". "));
     headings.attr("aria-sort", (by) => (by !== sort.by ? null : sort.descending ? "descending" : "ascending"));
     const rows = body.selectAll("tr").data(rankingRows(), (row) => row.place.index).join(newRows);
+    nameRows(rows);
     rows.classed("current", (row) => row.place === place);
     rows.select("td").text((row) => row.rank || "");
     rows.select("td:nth-child(3)").text((row) => write(row.quantiles[MEDIAN]))
