@@ -82,7 +82,8 @@ def select_subpopulation(result: Result, name: str) -> xr.Dataset:
         if key in shared or key.startswith("location_")
     }
     kept[EVERYONE] = data["population"].variable
-    if "location_fixed_total" in kept:  # a constraint holds the sum of the subpopulations
+    # One path for the sum of the subpopulations need not be one path for each.
+    if "location_fixed_total" in kept and "fixed_total_by_subpopulation" not in data.attrs:
         kept["location_fixed_total"] = xr.zeros_like(kept["location_fixed_total"])
     for key in map(str, data.data_vars):
         if key.endswith(SUFFIX) and _DIM in data[key].dims:

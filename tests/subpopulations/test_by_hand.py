@@ -260,3 +260,4 @@ def test_each_subpopulation_adds_up_to_the_nations(land, tmp_path):
     change = own["births"] - own["deaths"] + own["immigration"] - own["emigration"]
     assert_allclose(own["population"].sum("age").diff("year"), change + own["adjustment"])
     assert own["adjustment"].min() > 0
+    assert own["location_fixed_total"].all()
