@@ -20,7 +20,8 @@ _TYPICAL_SIZE = 10_000  # at which chance and a place's lasting traits weigh abo
 # Of a place's own difference: the share that neighbouring ages have in common, the years of age
 # over which that fades, and the correlation of the sexes.
 _SMOOTH, _REACH, _SEXES = 0.7, 6.0, 0.8
-_DRIFT = 0.5  # the error of the ages, as a share of the differences between places
+_TOGETHER = 1.25  # on the variance of chance, since people of neighbouring ages move together
+_DRIFT = 0.6  # the error of the ages, as a share of the differences between places
 _MOST_CHANCE = 0.8  # the variance per person if two in five leave, and as many come
 _RATES = (-0.9, 4.0)
 _AT_ONCE = 100  # places whose equations are held in memory together
@@ -78,7 +79,7 @@ def fit_cohort_change(
         rates.clip(*_RATES),
         (usual + 1e-3) / (size[:, None, None] * everyone + 1e-3),
         np.minimum(mobility / 2, 0.3),
-        chance if with_deaths else chance - np.minimum(dying, by_age),
+        _TOGETHER * by_place[:, None, None] * moving + with_deaths * np.minimum(dying, by_age),
         doubt,
         _DRIFT * np.interp(KNOTS, ages, between),
         levels,
