@@ -48,6 +48,7 @@ nav:
       - Set migration: given-migration.md
       - Use tables by cohort: cohort-tables.md
       - Project subpopulations: subpopulations.md
+      - Project towns and districts: small-places.md
       - Make regions add up: constrain.md
       - Run scenarios: scenarios.md
       - Meet targets and fill dwellings: targets.md
@@ -70,6 +71,7 @@ nav:
       - Australia's states: recipes/australia.md
       - Finland's regions: recipes/finland-regions.md
       - Iceland's regions: recipes/iceland.md
+      - Sweden's municipalities: recipes/sweden-municipalities.md
       - India's states, from a census: recipes/india-states.md
   - Methods:
       - The projection: projection.md
@@ -77,6 +79,7 @@ nav:
       - Census repair and model life tables: census-methods.md
       - The track record: track-record.md
       - Paths and forecasts of migration: migration-paths.md
+      - Small places: small-area-method.md
       - Ages of migrants: age-schedules.md
       - The turnover model: turnover.md
       - Migration in the world run: world-migration.md

@@ -87,6 +87,7 @@ def check(
     wpp: int | None = None,
     locations: str | int | Sequence[str | int] | Array | None = None,
     track_record: bool | None = None,
+    chance: bool | None = None,
     population: TableSource | None = None,
     fertility: SectionKeys | None = None,
     mortality: SectionKeys | None = None,
@@ -122,6 +123,8 @@ def check(
     track_record : bool, optional
         Whether the intervals include the errors that real forecasts have had, in the base
         population, fertility and mortality. The default is the run file's, or False.
+    chance : bool, optional
+        Whether births, deaths and given moves vary by chance, as they do in small places.
     population : table or dict, optional
         The base population, or the section ``[population]``. Here and in other sections, a table is
         a path, a DataFrame or an xarray object.
@@ -153,6 +156,7 @@ def check(
         "wpp": wpp,
         "locations": locations,
         "track_record": track_record,
+        "chance": chance,
         "population": population,
         "fertility": fertility,
         "mortality": mortality,

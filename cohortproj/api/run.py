@@ -75,6 +75,7 @@ def run(
     wpp: int | None = None,
     locations: str | int | Sequence[str | int] | Array | None = None,
     track_record: bool | None = None,
+    chance: bool | None = None,
     population: TableSource | None = None,
     fertility: SectionKeys | None = None,
     mortality: SectionKeys | None = None,
@@ -102,6 +103,7 @@ def run(
     wpp: int | None = None,
     locations: str | int | Sequence[str | int] | Array | None = None,
     track_record: bool | None = None,
+    chance: bool | None = None,
     population: TableSource | None = None,
     fertility: SectionKeys | None = None,
     mortality: SectionKeys | None = None,
@@ -146,6 +148,8 @@ def run(
     track_record : bool, optional
         Whether the intervals include the errors that real forecasts have had, in the base
         population, fertility and mortality. The default is the run file's, or False.
+    chance : bool, optional
+        Whether births, deaths and given moves vary by chance, as they do in small places.
     population : table or dict, optional
         The base population, or the section ``[population]``. Here and in other sections, a table is
         a path, a DataFrame or an xarray object.
@@ -210,6 +214,7 @@ def run(
         "wpp": wpp,
         "locations": locations,
         "track_record": track_record,
+        "chance": chance,
         "population": population,
         "fertility": fertility,
         "mortality": mortality,

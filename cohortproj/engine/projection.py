@@ -10,6 +10,7 @@ from migration.errors import ModelError
 from migration.protocol import Extra, Floats, Frame, MigrationModel, Moves
 from migration.streams import Streams
 
+from .chance import by_chance
 from .components import Components
 from .constraint import Constraint
 from .inputs import Inputs, PeriodRates
@@ -58,6 +59,9 @@ class Projection:
 
         for period, (year, rates) in enumerate(zip(inputs.years[:-1], all_rates, strict=False)):
             lived = survive(population, rates, inputs.step, first_mother)
+            if inputs.chance:
+                generators = streams.generators("chance in births and deaths", year)
+                lived = by_chance(lived, generators)[0]
             population.flags.writeable = lived.survivors.flags.writeable = False
             moves = self.migration.step(state, year, population, lived.survivors)
             end = self._migrate(lived.survivors, moves, year, locations)
@@ -75,6 +79,9 @@ class Projection:
                 even, cut = survive_with(
                     start, rates.of_places(rows), inputs.step, first_mother, coming - going
                 )
+                if inputs.chance:
+                    even, unborn = by_chance(even, generators)
+                    cut = cut + unborn
                 end[:, rows], moves = even.survivors, _cut_short(moves, cut, rows)
                 lived.births[:, rows], lived.cohort_deaths[:, rows] = (
                     even.births,

@@ -161,6 +161,7 @@ def load_inputs(
         rates=rates,
         past_rates=past,
         uncertain_base=uncertain_base,
+        chance=settings.chance,
         forecasts_residual=alone,
         fertility_from_children=waiting is not None,
     )
@@ -179,7 +180,7 @@ def section_splicer(
     defaults = Defaults(section, un, keys.borrow, base.places, timeline, ledger)
     tables = own_tables(keys, section, base, un, ledger)
     tables |= typed_tables(keys, section, base, timeline)
-    return Splicer(keys, base, defaults, timeline, ledger, tables)
+    return Splicer(keys, base, defaults, timeline, ledger, tables, chance=settings.chance)
 
 
 def load_population(settings: RunSettings, ledger: Ledger) -> RunInputs:

@@ -45,7 +45,8 @@ def past_residual(
         yearly = counts["age"][2] == 2 and bool(whole.sel(year=slice(start - 1, start - 1)).any())
         stride = inputs.step if yearly else 5
     latest = whole.reindex(year=[start - stride], fill_value=False).all("year")
-    if not (places := [p for p in places if p in whole["location"] and latest.sel(location=p)]):
+    counted = set(latest["location"].values[latest.values].tolist())
+    if not (places := [place for place in places if place in counted]):
         return None
     known = set(whole["year"].values[whole.sel(location=places).all("location")].tolist())
     first = start - stride

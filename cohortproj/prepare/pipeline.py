@@ -26,6 +26,7 @@ from ..migration_setup.subpopulations import own_migration
 from ..runner import limits
 from ..settings.run import RunSettings
 from ..settings.tables import TableSpec
+from .chance import with_chance
 from .idle_keys import ALWAYS_USED, note_idle_keys
 from .resolve import resolve, track_record_keys, with_keys
 from .subpopulations import Parts, divide, find_parts
@@ -95,6 +96,11 @@ def prepare(typed: RunSettings, path: Path | None) -> PreparedRun:
     settings = with_keys(typed, following)
     with run.stage("population") as ledger:
         run.parts = find_parts(settings, ledger)
+        if run.parts and settings.chance:
+            raise InputError(
+                "chance = true does not work with subpopulations. Remove it, or add the "
+                "subpopulations up with `sum` under [population]."
+            )
     if run.ledger.problems:
         return run
     with run.stage() as ledger:
@@ -195,7 +201,7 @@ def _plan_migration(run: PreparedRun) -> None:
         record = runnable(migration.model)
         assert record.set_up is not None
         request = MigrationRequest.of(run.of_places(run.settings), inputs)
-        run.plan = record.set_up(record, request, ledger)
+        run.plan = with_chance(record.set_up(record, request, ledger), record.kind, inputs, ledger)
         shown = observed_population(request, ledger)
         # One subpopulation's rates of migration do not tell the past of a whole place.
         if not (run.parts and any("migration." in key for key in run.parts.views.stood_in)):

@@ -92,6 +92,11 @@ class RunSettings(Section):
         description="If true, the intervals include the errors that real forecasts have had: it "
         "is the default of population.error, fertility.track_record and mortality.track_record.",
     )
+    chance: bool = Field(
+        default=False,
+        description="If true, births, deaths and given moves vary by chance, as they do in small "
+        "places.",
+    )
     population: PopulationSettings = PopulationSettings()
     fertility: FertilitySettings = FertilitySettings()
     mortality: MortalitySettings = MortalitySettings()

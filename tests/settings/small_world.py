@@ -139,6 +139,7 @@ def own_choices(folder):
         "repair": {"population.repair": True},
         "moved": {"population.date": "03-01", "population.move_to": "07-01"},
         "track-record": {"track_record": True},
+        "chance": {"chance": True},
         "base-error": {"population.error": True},
         "standard-errors": {"population.error.total": 0.01, "population.error.cell": 0.03},
         "drawn-base": {"population.file": file("drawn-population")},
