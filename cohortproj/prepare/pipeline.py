@@ -117,6 +117,8 @@ def prepare(typed: RunSettings, path: Path | None) -> PreparedRun:
         _add_the_world(run, run.of_places(settings))
     if run.parts and run.inputs is not None and run.inputs.rates:
         with run.stage("subpopulations") as ledger:
+            # What was noted for whole places is not said again for each subpopulation.
+            ledger.provenance.notes += run.ledger.provenance.notes
             run.inputs, run.division = divide(settings, run.parts, run.inputs, ledger)
     _check_size(run, path)
     if run.inputs is not None:
