@@ -111,7 +111,14 @@ def _counts(base: BasePopulation) -> xr.DataArray:
     values = own.values if "year" in own.values.dims else own.values.expand_dims(year=[start])
     years = np.arange(start - HISTORY_YEARS, start + 1, step)
     values = values.sel(location=base.places.labels).transpose("year", "location", "sex", "age")
-    values = values.sel(year=np.intersect1d(years, values["year"])).dropna("year")
+    values = values.sel(year=np.intersect1d(years, values["year"]))
+    holes = values.sel(year=slice(start - step, None)).isnull().any(["year", "sex", "age"])
+    if lacking := values["location"].values[holes.values].tolist():
+        raise InputError(
+            f"{own.source}: the population of {listing(lacking, 10)} in {start - step} is missing, "
+            "wholly or in part. Add it, on today's boundaries, with 0 where nobody lived."
+        )
+    values = values.dropna("year")
     years = years[np.logical_and.accumulate(np.isin(years, values["year"])[::-1])[::-1]]
     coarse = step == 1 and values["age"][2] != 2
     if len(years) < 2 or coarse:

@@ -99,6 +99,12 @@ def test_two_censuses_in_five_year_groups_are_enough(people):
         cohortproj.run(**keys(groups, step=1))
 
 
+def test_a_place_without_a_past_is_named(people):
+    known = people[(people["location"] != "Nursery") | (people["year"] == 2020)]
+    with pytest.raises(cohortproj.InputError, match="population of Nursery in 2019 is missing"):
+        cohortproj.run(**keys(known))
+
+
 def test_the_nation_may_be_an_earlier_result(people, result):
     nation = result.sel(location=["Town 1"])
     section = {"national": nation, "extend": "forecast"}
