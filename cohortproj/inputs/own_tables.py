@@ -1,7 +1,9 @@
 """Own figures of fertility and mortality, in whichever form, as tables of rates or levels."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +47,7 @@ TABLES = {
         "national": "e0",
     },
 }
+_PROBABILITIES = ("under_five", "adult")
 _NOT_HISTORY = ("norm", "national")
 
 
@@ -68,9 +71,25 @@ def _read(spec: TableSpec, key: str, quantity: str, countries: bool, step: int |
     if key == "births":
         more["sum_over"] = ["sex"]
     step = 1 if key in COUNTS else step
-    table = spec.read(quantity, countries=countries, step=step, by_cohort=True, **more)
+    read = partial(spec.read, quantity, countries=countries, step=step, by_cohort=True, **more)
+    table = _read_probability(read, key) if key in _PROBABILITIES else read()
     # To say where the years lie in their periods is to say that they stand for periods.
     return replace(table, spans=True) if spec.year_marks else table
+
+
+def _read_probability(read: Callable[..., Table], key: str) -> Table:
+    """Surveys publish these per 1,000, which the reader would take for counts of deaths."""
+    try:
+        return read()
+    except InputError as error:
+        try:
+            source = read(units="per 1000").source
+        except InputError:
+            raise error from None
+    raise InputError(
+        f"{source}: its figures are too large for probabilities. If they are per 1,000, write "
+        f'{key} = {{ file = "{source}", units = "per 1000" }}.'
+    )
 
 
 def _is_result(file: object) -> bool:
@@ -187,7 +206,7 @@ def typed_tables(
         years = periods + calendar_lag(base.date)
         if key == "national":
             values = xr.DataArray(path.means(None, years, step), {"period": periods})
-        elif key in ("under_five", "adult") and set(path.paths) == set(SEXES):
+        elif key in _PROBABILITIES and set(path.paths) == set(SEXES):
             means = np.column_stack([path.means(sex, years, step) for sex in SEXES])
             values = xr.DataArray(means, {"period": periods, "sex": SEXES}, ("period", "sex"))
             values = values.expand_dims(location=base.places.labels)

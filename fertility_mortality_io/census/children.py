@@ -65,7 +65,8 @@ def missing_children(counted: ArrayLike, implied: ArrayLike) -> Floats:
 
     Infants, the ages 1-4 and the ages 5-9 are each made up to the implied number, if they fall
     short of it by more than 3% and two standard errors of chance. The 3% are waived where the next
-    younger were short, since an undercount fades with age. Nobody is taken away.
+    younger were short, since an undercount fades with age. No more are added under 5 than
+    those ages lack together, and nobody is taken away.
 
     Parameters
     ----------
@@ -91,4 +92,7 @@ def missing_children(counted: ArrayLike, implied: ArrayLike) -> Floats:
         shares = short / np.maximum(short.sum(axis=-1, keepdims=True), 1e-300)
         lacking = gap > np.where(lacking, 0, TOLERANCE * whole) + 2 * whole**0.5
         missing[..., band] = np.where(lacking, gap * shares, 0)
+    # Infants who were reported as a year or two older are misplaced, and not missing.
+    gap, added = (one[..., :5].sum(axis=-1, keepdims=True) for one in (gaps, missing))
+    missing[..., :5] *= np.clip(gap, 0, added) / np.maximum(added, 1e-300)
     return missing

@@ -103,8 +103,9 @@ def ungroup(
 
 def _smooth(counts: Floats, group: Ints, offset: Floats) -> Floats:
     member = (group == np.arange(len(counts))[:, None]) * 1.0
-    # An open group that stays whole says nothing of the slope below it.
-    bends = np.diff(np.eye(len(group)), 2, axis=0)[: None if member[-1].sum() > 1 else -1]
+    # Infants, and an open group that stays whole, say nothing of the slope beside them.
+    bends = np.diff(np.eye(len(group)), 2, axis=0)
+    bends = bends[int(member[0].sum() == 1) : None if member[-1].sum() > 1 else -1]
     penalty = _PENALTY * bends.T @ bends + 1e-9 * np.eye(len(group))
     logs = np.log((counts + 0.5) / (member @ np.exp(offset)))[group]
     for _ in range(_MOST_ROUNDS):

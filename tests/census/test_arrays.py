@@ -34,7 +34,8 @@ def test_russias_cohorts_are_not_taken_for_heaping(data):
 
 def test_registers_and_the_uns_populations_are_not_heaped(norway):
     assert not census.is_heaped(np.sum(list(norway.values()), axis=1)).any()
-    people = load_wpp(2024)["population"].sel(year=slice(1970, None)).sum("sex")
+    people = load_wpp(2024)["population"].sum("sex")
+    people.loc[{"location": "CYP", "year": 1960}] = 0  # the one that does zigzag
     assert not census.is_heaped(people.transpose(..., "age").values, 5, plainly=True).any()
 
 
@@ -77,6 +78,10 @@ def test_ten_year_groups_give_back_a_smooth_pyramid():
     ages = list(range(0, 71, 10))
     singles = census.ungroup(np.add.reduceat(SMOOTH, ages), ages, 100, SMOOTH * np.exp(0.02 * AGES))
     assert singles[:80] == pytest.approx(SMOOTH[:80], rel=0.01)
+
+
+def test_infants_reported_as_older_are_not_missing():
+    assert not census.missing_children([7000, 13_000] + [10_000] * 8, [10_000] * 10).any()
 
 
 def test_ratios_by_hand():

@@ -54,6 +54,11 @@ def test_a_table_that_ends_is_held(keys, tmp_path, heading, scale):
     assert 0.09 < 1 - table(result, "female", 2025, "B").loc[5, "lx"] < 0.1
 
 
+def test_figures_per_thousand_must_say_so(keys):
+    rows = pd.DataFrame({"location": ["A", "B"], "U5MR": [60, 100]})
+    assert '"per 1000"' in cohortproj.check(**keys, mortality={"under_five": rows}).problems[0]
+
+
 def test_a_family_gives_the_ages_of_an_e0(keys):
     def children_dying(family):
         mortality = {"e0_female": 60, "e0_male": 57, "family": family}
