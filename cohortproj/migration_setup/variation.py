@@ -46,11 +46,9 @@ def varied_model(
     sizes = inputs.population.sum(["sex", "age"])
     reference = np.tile(sizes.sel(location=places).values, (len(years), 1))
     scales, skews = [], np.zeros(len(places))
-    # A user's path may already allow for income, and the skew was not tested on such paths.
-    if on_un_path := [p for p in countries if own is None or p not in own.places]:
-        gdp = gdp_before(first, on_un_path, inputs, ledger)
-        skews[np.isin(places, on_un_path)] = FITTED.skew_at(gdp)
     if countries:
+        # Whatever the path, or a paired comparison of two paths would show the skew as an effect.
+        skews[: len(countries)] = FITTED.skew_at(gdp_before(first, countries, inputs, ledger))
         past = _un_past(countries, first, inputs)
         grown = reference_population(inputs, countries).interp(year=(years + 0.5).clip(max=2100))
         reference[:, : len(countries)] = grown.transpose("year", "location").values

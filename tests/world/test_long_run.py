@@ -87,3 +87,13 @@ def test_income_groups_stand_in_where_gdp_cannot_be_had(data, monkeypatch):
     assert "stand in" in without.attrs["notes"] and "stand in" not in with_gdp.attrs["notes"]
     # Germany is rich by either measure.
     assert (without["population"] == with_gdp["population"]).all()
+
+
+def test_a_typed_path_has_the_same_errors_as_the_uns(data):
+    def net(**migration):
+        keys = {"locations": "DEU", "end": 2040, "trajectories": 30, "workers": 1}
+        result = cohortproj.run(migration=migration, **keys)
+        return (result["immigration"] - result["emigration"]).sum(["location", "sex", "period"])
+
+    own, un = net(net_per_year=300_000, stochastic=True), net()
+    assert (own - un).std() < 0.02 * un.std()
