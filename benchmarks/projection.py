@@ -22,6 +22,8 @@ CASES = {
     "germany-flows": "run --location DEU --migration turnover",
     "world-annual": "run world-annual.toml --compact",
     "readme": "run --end 2050 --compact",
+    "readme-record": "run --end 2050 --track-record --compact",
+    "readme-birthplace": "run birthplace.toml --end 2050 --track-record --compact",
     "un": "run --migration un",
     "welch-raftery": "run --migration welch-raftery",
     "germany-annual": "run annual.toml",
@@ -52,6 +54,7 @@ def write_inputs(folder: Path, with_regions: bool, regions: int = 2000) -> None:
     (folder / "world-annual.toml").write_text(
         'end = 2050\nstep = 1\nmigration.model = "turnover"\n'
     )
+    (folder / "birthplace.toml").write_text('subpopulations.by = "birthplace"\n')
     if not with_regions:
         return
     rng = np.random.default_rng(1)

@@ -8,7 +8,7 @@ With no part named, all run. They need the public data.
 import sys
 import time
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -24,11 +24,12 @@ from fertility_mortality_io.public.flows import load_flows
 from fertility_mortality_io.public.observed_flows import load_eurostat
 from fertility_mortality_io.public.wpp import load_wpp
 from migration import birthplace
+from migration.bilateral import Bilateral, Caps
 from migration.catalogue import flow_model
 from migration.estimation import METHODS, accounting, flows_from_stocks
 from migration.estimation.estimate import with_natives
-from migration.flow_model import Origins
-from migration.protocol import Frame
+from migration.flow_model import FlowDraw, Origins
+from migration.protocol import Frame, Moves
 from migration.streams import Streams
 
 
@@ -209,11 +210,95 @@ def leavers():
     show(rows)
     people = load_wpp(2019)["population"].sel(year=2020, location=places).sum("sex")
     ages = people["age"].values
-    weights = people * birthplace.age_profile(Frame(places, ages, 5, 2020, Streams(1, [0])))
-    base = (weights / weights.sum("age") * foreign(tables[-1])[:, None]).sum("location")
+    frame = Frame(places, ages, 5, 2020, Streams(1, [0]))
+    stock = xr.DataArray([foreign(tables[-1])], {"birthplace": ["any"], "residence": places})
+    cells = people.values[None, :, None]
+    by_age = birthplace.base_foreign_born(frame, stock, ["any"], cells, odds=True)[1]
+    base = xr.DataArray(by_age.sum(axis=(0, 1, 2)), {"age": ages})
     young, old = (float(base[chosen].sum() / base.sum()) for chosen in (ages < 20, ages >= 65))
     median = np.interp(0.5, base.cumsum() / base.sum(), ages + 5)
     print(f"Base ages: {young:.0%} under 20, {old:.0%} 65 or over, median {median:.0f}")
+
+
+@dataclass
+class Replayed:
+    """A flow model that gives the estimated flows, as far as the origins have the people."""
+
+    flows: xr.DataArray  # by sex
+    step: int = 5
+    first_period: int = 1990
+
+    @property
+    def locations(self):
+        return self.flows["origin"].values.tolist()
+
+    def start(self, streams):
+        return None
+
+    def draw(self, state, origins):
+        by_sex = self.flows.sel(period=origins.year).transpose("origin", "destination", "sex")
+        flow = by_sex.sum("sex").values
+        men = (by_sex.sel(sex="male") / by_sex.sum("sex")).values
+        share = np.minimum(origins.limit / np.maximum(flow.sum(axis=1), 1), 1)
+        return FlowDraw((flow * share[..., None]).round().astype(np.int32), share < 1, men)
+
+    def record(self, state, flow):
+        pass
+
+
+@dataclass
+class WithoutFlows:
+    """The same arrivals and departures, as a country's own figures would give them."""
+
+    model: Bilateral
+
+    def start(self, frame):
+        return self.model.start(frame)
+
+    def step(self, state, year, population, survivors):
+        moves = self.model.step(state, year, population, survivors)
+        return Moves(moves.arrivals, moves.departures)
+
+
+def foreign_born():
+    """Whole runs with by = "birthplace" from 1990, on the flows and the stocks of `leavers`."""
+    data = world_stocks()
+    places = data["location"].values.tolist()
+    flows = estimate_flows()["flow_by_type"].sel(origin=places, destination=places).sum("type")
+    # The flows are known, and some pass the usual caps. The Gulf keeps its rule of who leaves.
+    groups = {name: replace(group, share=1) for name, group in Caps().groups.items()}
+    caps = Caps(share=1, groups=groups, cell=0.9, gulf_male_cell=0.9)
+    plugin = Bilateral(Replayed(flows), caps=caps)
+    stock = data["stock"].where(data["birthplace"] != data["residence"])
+    observed = stock.sel(year=2020).sum(["birthplace", "sex"]).values
+    people = data["population"].sel(year=2020).sum("sex").values
+    base = stock.sel(year=1990, drop=True).to_dataframe("stock").dropna().reset_index()
+    rows = {"UN": {"millions": observed.sum() / 1e6}}
+    for name, model in {"with flows": plugin, "without flows": WithoutFlows(plugin)}.items():
+        result = run(
+            wpp=2019,
+            start=1990,
+            end=2020,
+            locations=places,
+            trajectories=1,
+            migration={"model": model, "birthplace": base},
+            subpopulations={"by": "birthplace"},
+            workers=1,
+            progress=False,
+        ).sel(trajectory=0, location=places)
+        last = result["population_by_subpopulation"].sel(year=2020)
+        foreign = last.sel(subpopulation="foreign-born")
+        totals = foreign.sum(["sex", "age"]).values
+        share = totals / last.sum(["subpopulation", "sex", "age"]).values
+        by_age = foreign.sum(["location", "sex"])
+        rows[name] = {
+            "millions": totals.sum() / 1e6,
+            "error of share, points": 100 * np.abs(share - observed / people)[people > 1e6].mean(),
+            "of the moves made": float(result["emigration"].sum() / flows.sum()),
+            "under 20": float(by_age.sel(age=slice(15)).sum() / by_age.sum()),
+            "65 or over": float(by_age.sel(age=slice(65, None)).sum() / by_age.sum()),
+        }
+    show(rows)
 
 
 def sums():
@@ -245,7 +330,7 @@ def sums():
     )
 
 
-PARTS = [margins, abel_cohen, eurostat, revision, leavers, sums, evolution, readings]
+PARTS = [margins, abel_cohen, eurostat, revision, leavers, foreign_born, sums, evolution, readings]
 
 if __name__ == "__main__":
     by_name = {part.__name__.replace("_", "-"): part for part in PARTS}

@@ -13,6 +13,7 @@ Ages and sexes are kept for a place's foreign-born together, and give them their
 also let the table follow a projector that scales its people: a cell keeps its foreign-born share.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -34,6 +35,7 @@ ANY_AGE = 0.3
 _LAST_RESORT = 1e-9
 # A population that differs from the account's by less than this share differs by rounding.
 _ROUNDING = 1e-12
+_ROUNDS = 20
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,8 @@ class _Birthplaces:
             if (base := self.frame.unadjusted_base) is not None:
                 cells = np.array([base[place] for place in self.frame.locations])
                 given = np.repeat(cells[None], len(population), axis=0)
-            self.latest = _ForeignBorn(*self._base(given), given)
+            foreign = base_foreign_born(self.frame, self.base, self.birthplaces, given)
+            self.latest = _ForeignBorn(*foreign, given)
         self.opening = self.latest.scaled_to(population)
 
     def migrate(self, moves: Moves, survivors: Floats, end: Floats) -> None:
@@ -106,35 +109,6 @@ class _Birthplaces:
             ),
             "foreign_born": Extra(("location",), foreign, at_start=self.first[1]),
         }
-
-    def _base(self, population: Floats) -> tuple[Floats, Floats]:
-        frame = self.frame
-        base = self.base.reindex(birthplace=self.birthplaces, residence=list(frame.locations))
-        base = base.where(base["birthplace"] != base["residence"]).fillna(0)
-        base = base.transpose("birthplace", "residence", ...)
-        stock = base.sum(base.dims[2:]).values
-        stock = stock * np.minimum(_ratio(_totals(population), stock.sum(axis=0)), 1)[:, None]
-        stock = np.ascontiguousarray(stock)
-
-        groups = base.sum("birthplace")
-        weights = population * age_profile(frame)
-        if "sex" in groups.dims:
-            groups = groups.sel(sex=["female", "male"]).transpose("residence", "sex", ...)
-        starts = groups["age"].values.tolist() if "age" in groups.dims else [0]
-        if starts[0] != 0 or not set(starts) <= set(frame.ages):
-            raise ModelError(
-                f"The stocks' age groups {starts} are not unions of the projection's. Regroup "
-                "them from age 0, or leave the ages out."
-            )
-        groups = groups if "age" in groups.dims else groups.expand_dims(age=starts, axis=-1)
-        counts = groups.transpose("residence", ..., "age").values
-        bounds = [*(list(frame.ages).index(age) for age in starts), None]
-        ages = np.empty(population.shape)
-        for group in range(len(starts)):
-            cells = np.s_[..., bounds[group] : bounds[group + 1]]
-            wanted = np.broadcast_to(counts[..., group], (len(population), *counts.shape[:-1]))
-            ages[cells] = spread(wanted, weights[cells], population[cells])
-        return stock, spread(stock.sum(axis=1), ages + _LAST_RESORT * population, population)
 
     def _move(self, stock: Floats, moves: Moves, alive: Floats, end: Floats) -> Floats:
         """Move the foreign-born ``stock`` in place. Returns how many of them left each place."""
@@ -204,11 +178,8 @@ class ByBirthplace:
 
     def start(self, frame: Frame) -> _State:
         """The state of a new block of trajectories; see `MigrationModel.start`."""
-        if UNKNOWN in frame.locations:
-            raise ModelError(f"{UNKNOWN!r} stands for an unknown birthplace. Rename that location.")
-        given = map(str, self.base["birthplace"].values)
-        known = dict.fromkeys(place for place in (*frame.locations, *given) if place != UNKNOWN)
-        return _State(self.model.start(frame), _Birthplaces(frame, self.base, [*known, UNKNOWN]))
+        birthplaces = birthplaces_of(frame.locations, self.base)
+        return _State(self.model.start(frame), _Birthplaces(frame, self.base, birthplaces))
 
     def step(self, state: _State, year: int, population: Floats, survivors: Floats) -> Moves:
         """The moves of the period that begins in ``year``; see `MigrationModel.step`."""
@@ -218,6 +189,52 @@ class ByBirthplace:
         account.migrate(replace(moves, ages_at_move=()), survivors, end)
         extras = {**moves.extras, **account.close(end)}
         return replace(moves, extras=extras, accounts=[*moves.accounts, account])
+
+
+def birthplaces_of(locations: Sequence[str], base: xr.DataArray) -> list[str]:
+    """The places, then any other birthplaces of the base stock, then the unknown one."""
+    if UNKNOWN in locations:
+        raise ModelError(f"{UNKNOWN!r} stands for an unknown birthplace. Rename that location.")
+    given = map(str, base["birthplace"].values)
+    return [*dict.fromkeys(place for place in (*locations, *given) if place != UNKNOWN), UNKNOWN]
+
+
+def base_foreign_born(
+    frame: Frame, base: xr.DataArray, birthplaces: list[str], population: Floats, odds: bool = False
+) -> tuple[Floats, Floats]:
+    """The foreign-born by birthplace and place, and by the cells of ``population``.
+
+    With ``odds``, the age profile is of the odds of being foreign-born, and not of the chance.
+    Where most people are foreign-born, that leaves natives at every age.
+    """
+    base = base.reindex(birthplace=birthplaces, residence=list(frame.locations))
+    base = base.where(base["birthplace"] != base["residence"]).fillna(0)
+    base = base.transpose("birthplace", "residence", ...)
+    stock = base.sum(base.dims[2:]).values
+    stock = stock * np.minimum(_ratio(_totals(population), stock.sum(axis=0)), 1)[:, None]
+    stock = np.ascontiguousarray(stock)
+
+    groups = base.sum("birthplace")
+    weights = population * age_profile(frame)
+    if "sex" in groups.dims:
+        groups = groups.sel(sex=["female", "male"]).transpose("residence", "sex", ...)
+    starts = groups["age"].values.tolist() if "age" in groups.dims else [0]
+    if starts[0] != 0 or not set(starts) <= set(frame.ages):
+        raise ModelError(
+            f"The stocks' age groups {starts} are not unions of the projection's. Regroup "
+            "them from age 0, or leave the ages out."
+        )
+    groups = groups if "age" in groups.dims else groups.expand_dims(age=starts, axis=-1)
+    counts = groups.transpose("residence", ..., "age").values
+    bounds = [*(list(frame.ages).index(age) for age in starts), None]
+    ages = np.empty(population.shape)
+    for group in range(len(starts)):
+        cells = np.s_[..., bounds[group] : bounds[group + 1]]
+        wanted = np.broadcast_to(counts[..., group], (len(population), *counts.shape[:-1]))
+        if odds:
+            weights[cells] = _at_odds(wanted, weights[cells], population[cells])
+        ages[cells] = spread(wanted, weights[cells], population[cells])
+    return stock, spread(stock.sum(axis=1), ages + _LAST_RESORT * population, population)
 
 
 def movers_by_birthplace(table: Floats, flow: Floats, most: float) -> tuple[Floats, Floats]:
@@ -243,6 +260,23 @@ def age_profile(frame: Frame) -> Floats:
     since = ages[:, None] - ages[None, :]
     present = np.where(since > 0, (1 - ATTRITION) ** np.abs(since), 0.5 * (since == 0))
     return ANY_AGE + (present * WELCH_RAFTERY.weights(frame.ages)).sum(axis=1)
+
+
+def _at_odds(totals: Floats, weights: Floats, people: Floats) -> Floats:
+    """So many of ``people``, with odds in proportion to the ``weights`` per person.
+
+    >>> _at_odds(np.array([125.0]), np.array([[100.0, 300.0]]), np.full((1, 2), 100.0)).round(3)
+    array([[50., 75.]])
+    """
+    axes = tuple(range(totals.ndim, people.ndim))
+    everyone, odds = people.sum(axes, keepdims=True), _ratio(weights, people)
+    wanted = np.clip(
+        _ratio(totals.reshape(everyone.shape), everyone), _LAST_RESORT, 1 - _LAST_RESORT
+    )
+    for _ in range(_ROUNDS):
+        share = _ratio((people * odds / (1 + odds)).sum(axes, keepdims=True), everyone)
+        odds *= _ratio(wanted * (1 - share), share * (1 - wanted))
+    return people * odds / (1 + odds)
 
 
 def _survive(foreign: Floats, population: Floats, survivors: Floats) -> Floats:

@@ -6,6 +6,7 @@ the result. A list of places gives a ``location`` dimension. Combine indicators 
 arithmetic, and summarise last, with ``quantiles`` or ``probability``.
 """
 
+from .birthplaces import born_in
 from .moves import flow, inflow, moves_within, net_migration, outflow, top_partners
 from .statistics import probability, quantiles
 from .structure import (
@@ -35,6 +36,7 @@ from .weighted import weighted_total
 __all__ = [
     "age_share",
     "births",
+    "born_in",
     "crude_rate",
     "deaths",
     "dependency_ratio",

@@ -15,6 +15,7 @@ from ..result_file.subpopulations import EVERYONE, subpopulations_of
 from ..settings.arrays import Array, plain
 from ..text import suggest
 from . import moves, structure, vital
+from .birthplaces import born_in
 from .selection import Place
 from .subpopulations import net_transitions, subpopulation_share
 from .weighted import RatesSource, read_weights, weighted_by
@@ -134,6 +135,7 @@ ON_REQUEST = {
         "Mean age at childbearing", vital.mean_age_at_childbearing, "period", _has_rates
     ),
 }
+BORN_IN = "born_in_"  # and then a birthplace
 _NARROWED = re.compile(
     r"(?P<base>population|share|median_age|births|deaths|net_migration)"
     r"(_(?P<sex>female|male))?(_(?P<first>[0-9]+)_(?P<last>[0-9]+|plus))?"
@@ -150,6 +152,11 @@ def indicator(name: str) -> Indicator:
         return named[name]
     if name.startswith(_SHARE_OF):
         return _share_of(name.removeprefix(_SHARE_OF))
+    if name.startswith(BORN_IN):
+        where = name.removeprefix(BORN_IN)
+        title = "Birthplace unknown" if where.casefold() == "unknown" else f"Born in {where}"
+        note = "A count for a named birthplace leaves out those whose birthplace is unknown."
+        return Indicator(title, partial(born_in, birthplace=where), "year", note=note)
     parts = _NARROWED.fullmatch(name)
     base = parts["base"] if parts else ""
     if not parts or (base != "population" and bool(parts["first"]) != (base == "share")):
@@ -188,6 +195,8 @@ def chosen(place: Place, wanted: Names) -> dict[str, Indicator]:
     for name in [names] if isinstance(names, str | Indicator) else names:
         if isinstance(name, Indicator):
             entries["weighted_total"] = name
+        elif name.startswith(BORN_IN):  # a birthplace keeps its hyphens
+            entries[name] = indicator(name)
         else:
             entries[name.replace("-", "_")] = indicator(name.replace("-", "_"))
     return entries

@@ -260,7 +260,8 @@ def peak_year(result: Result, place: Places = None) -> xr.DataArray:
 def foreign_born_share(result: Result, place: Places = None) -> xr.DataArray:
     """The percentage of residents who were born outside the country that they live in.
 
-    It needs a run with ``birthplace = true`` under ``[migration]``.
+    It needs a run with ``by = "birthplace"`` under ``[subpopulations]``, or with ``birthplace``
+    under ``[migration]``.
 
     Parameters
     ----------
@@ -280,7 +281,8 @@ def foreign_born_share(result: Result, place: Places = None) -> xr.DataArray:
     def compute(p: Place) -> xr.DataArray:
         if "foreign_born" not in p.result:
             raise InputError(
-                "The result has no population by birthplace. Run a bilateral model with "
+                "The result has no population by birthplace. Run again with "
+                '`by = "birthplace"` under [subpopulations], or with a flow model and '
                 "`birthplace = true` under [migration]."
             )
         return 100 * ratio(p.total("foreign_born"), _aged(p, None))

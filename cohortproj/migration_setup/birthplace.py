@@ -19,9 +19,12 @@ from ..text import listing
 
 
 def base_stock(
-    source: TableSpec | Literal[True], inputs: RunInputs, ledger: Ledger
+    source: TableSpec | Literal[True], inputs: RunInputs, ledger: Ledger, shares_only: bool = False
 ) -> xr.DataArray:
-    """The foreign-born at the run's start, read and checked."""
+    """The foreign-born at the run's start, read and checked.
+
+    With ``shares_only``, the population file has their number and ages.
+    """
     places = inputs.places.labels
     if source is True:
         table = _public(inputs)
@@ -38,21 +41,25 @@ def base_stock(
             f"({listing(places)}) as a place of residence. Rename its places with `labels`."
         )
     if bare.any():
+        then = "They start as all natives, so their foreign-born are only later arrivals."
         notes.append(
-            f"{table.source} has no residents of {listing(np.array(places)[bare])}. They start as "
-            "all natives, so their foreign-born are only later arrivals."
+            f"{table.source} has no residents of {listing(np.array(places)[bare])}. "
+            + ("Their foreign-born are of unknown birthplace." if shares_only else then)
         )
     stock = stock.where(stock["birthplace"] != stock["residence"])
     crowded = stock.sum(rest).values > inputs.population.sum(["sex", "age"]).values
-    if crowded.any():
+    if crowded.any() and not shares_only:
         text = f"the foreign-born outnumber the population of {listing(np.array(places)[crowded])}"
         if source is not True:
             raise InputError(f"{table.source}: {text}. Check both tables' units and years.")
         notes.append(f"{table.source}: {text}, and were scaled down to it.")
     ages = "its own ages" if "age" in stock.dims else "modelled ages"
+    said = f"the base stock has {ages}"
+    if shares_only:
+        said = "the base stock only divides the population file's foreign-born"
     notes.append(
-        f"Birthplaces: the base stock has {ages}, and absent pairs count as nobody. Who leaves is "
-        "modelled too: people go where those of their birthplace live."
+        f"Birthplaces: {said}, and absent pairs count as nobody. Who moves along any flows is "
+        "modelled: people go where those of their birthplace live."
     )
     ledger.use("migration.birthplace")
     for note in notes:

@@ -94,7 +94,17 @@ def _note_the_rest(
         place for place, yes in zip(labels, outside, strict=True) if yes and place in chosen
     ]:
         ledger.use("subpopulations.arrivals")
-        if division.arrivals is None:
+        if division.arrivals is None and division.birthplaces:
+            ledger.note(
+                "gain-is-foreign-born",
+                f"For any migration of {listing(places, 5)} that is not in flows, as many natives "
+                "are taken to return as leave: a net gain is all foreign-born, and a net loss is "
+                "shared as the leavers are. That is wrong where a gain is mostly of returning "
+                "natives. Set arrivals and leaving_ratio under [subpopulations], or give migration "
+                "by subpopulation. Without those, only each one's net migration has a meaning.",
+                key="subpopulations.arrivals",
+            )
+        elif division.arrivals is None:
             ledger.note(
                 "arrivals-as-residents",
                 f"Arrivals from outside have no subpopulation in {listing(places, 5)}, so they are "
@@ -102,7 +112,8 @@ def _note_the_rest(
                 "[subpopulations] to say how they are divided.",
                 key="subpopulations.arrivals",
             )
-    if netted := [place for place in places if place in net_only]:
+    by_net = division.birthplaces and division.arrivals is None  # its rule needs only the net
+    if netted := [place for place in places if place in net_only and not by_net]:
         ledger.note(
             "net-divided",
             f"Only net migration is known for {listing(netted, 5)}. The arrivals and departures "

@@ -26,6 +26,7 @@ from ..migration_setup.subpopulations import own_migration
 from ..runner import limits
 from ..settings.run import RunSettings
 from ..settings.tables import TableSpec
+from .birthplace import birthplace_parts, divide_by_birthplace
 from .chance import with_chance
 from .idle_keys import ALWAYS_USED, note_idle_keys
 from .resolve import resolve, track_record_keys, with_keys
@@ -95,11 +96,11 @@ def prepare(typed: RunSettings, path: Path | None) -> PreparedRun:
     following = track_record_keys(typed)
     settings = with_keys(typed, following)
     with run.stage("population") as ledger:
-        run.parts = find_parts(settings, ledger)
+        run.parts = (birthplace_parts if settings.by_birthplace else find_parts)(settings, ledger)
         if run.parts and settings.chance:
             raise InputError(
                 "chance = true does not work with subpopulations. Remove it, or add the "
-                "subpopulations up with `sum` under [population]."
+                "subpopulations up with `sum` under [population], or remove their `by`."
             )
     if run.ledger.problems:
         return run
@@ -119,7 +120,13 @@ def prepare(typed: RunSettings, path: Path | None) -> PreparedRun:
         with run.stage("subpopulations") as ledger:
             # What was noted for whole places is not said again for each subpopulation.
             ledger.provenance.notes += run.ledger.provenance.notes
-            run.inputs, run.division = divide(settings, run.parts, run.inputs, ledger)
+            if not settings.by_birthplace:
+                run.inputs, run.division = divide(settings, run.parts, run.inputs, ledger)
+            elif resolved is not None:
+                modelled = with_keys(settings, {"migration.model": resolved["migration.model"]})
+                run.inputs, run.division, run.parts = divide_by_birthplace(
+                    modelled, run.parts, run.inputs, ledger
+                )
     _check_size(run, path)
     if run.inputs is not None:
         with run.stage("constrain") as ledger:

@@ -3,6 +3,7 @@
 from migration.protocol import MigrationModel
 
 from ..engine.projection import Projection
+from ..engine.subpopulations.birthplace import BirthplaceProjection
 from ..engine.subpopulations.projection import DividedProjection
 from .pipeline import PreparedRun
 
@@ -22,5 +23,5 @@ def projection_of(prepared: PreparedRun, plugin: MigrationModel) -> Projection:
     )
     if prepared.division is None:
         return whole
-    own = prepared.own_migration
-    return DividedProjection(**vars(whole), division=prepared.division, own_migration=own)
+    kind = BirthplaceProjection if prepared.division.birthplaces else DividedProjection
+    return kind(**vars(whole), division=prepared.division, own_migration=prepared.own_migration)

@@ -105,13 +105,16 @@ def _refuse_what_the_model_lacks(typed: RunSettings, record: ModelRecord) -> Non
         "scenario.limit": scenario.limit,
         "output.corridors": output.corridors,
         "output.corridors_of": output.corridors_of,
-        "migration.birthplace": migration.birthplace and record.kind != "none",
+        "migration.birthplace": migration.birthplace
+        and not (record.kind == "none" or typed.by_birthplace),
     }
     wanted = [key for key, value in needs_flows.items() if value]
     if wanted and record.kind != "flow" and scenario.variant != "zero-migration":
         raise InputError(
             f"{', '.join(wanted)}: this needs a flow model, and the run's migration is "
             f'{record.name}. Remove it, or set model = "{DEFAULT_FLOW_MODEL}".'
+            + ' Or set by = "birthplace" under [subpopulations], which takes any migration.'
+            * (wanted == ["migration.birthplace"])
         )
     at_end = record.kind in ("net", "other") or (
         record.kind == "flow" and not migration.has_figures

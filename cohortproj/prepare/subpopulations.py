@@ -62,7 +62,7 @@ def divide(
         own_fertility=views.divides("fertility"),
         own_mortality=views.divides("mortality"),
         # A citizen of one country is not one of the next.
-        movers_keep=not inputs.places.countries,
+        movers_keep=not inputs.places.countries or settings.by_birthplace,
     )
     if draws := [one.trajectories.values for one in bases if one.trajectories is not None]:
         division = replace(division, base=on_run_ages(np.stack(draws, axis=2), inputs, places))
@@ -128,7 +128,7 @@ def _check_the_rest(
             'migration.net = "residual" needs the past rates of whole places, and yours are by '
             "subpopulation. Give a table of net migration, or ratios under [subpopulations]."
         )
-    if inputs.chosen is not None and settings.output.locations is not None:
+    if inputs.chosen is not None and settings.output.locations is not None and not keys.by:
         kept = inputs.places.members(settings.output.locations, "output.locations")
         if others := [place for place in kept if place not in inputs.chosen]:
             raise InputError(

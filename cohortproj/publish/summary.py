@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import xarray as xr
 
-from ..indicators.catalogue import Indicator, Names, chosen, evaluate
+from ..indicators.birthplaces import unknown_birthplaces
+from ..indicators.catalogue import BORN_IN, Indicator, Names, chosen, evaluate
 from ..indicators.fixed import held_fixed
 from ..indicators.selection import Place, Places, all_places, check_time, separately
 from ..indicators.statistics import Levels, bounds_of, checked_levels
@@ -87,7 +88,10 @@ def summarise(
     notes = [_basis(first, levels), *(note for place in values for note in caveats(place))]
     members = sorted({position for place in values for position in place.positions})
     notes += filter(None, [omissions(first.result, members)])
-    notes += [entry.note for entry in entries.values() if entry.note]
+    notes += dict.fromkeys(entry.note for entry in entries.values() if entry.note)
+    for place, shown in values.items():
+        if any(name.startswith(BORN_IN) for name in shown):
+            notes += unknown_birthplaces(place)
     titles = {name: entry.title for name, entry in entries.items()}
     gaps = {
         p.label: far_from_un(p, of["population"]) for p, of in values.items() if "population" in of

@@ -49,7 +49,7 @@ def _round_rows(rows: NDArray[np.float32], words: NDArray[np.uint32]) -> None:
         owed = 0.0
         for cell in range(rows.shape[1]):
             value, word = rows[row, cell], words[row, cell]
-            if cell != largest and abs(value) < np.inf:
+            if word & spare and cell != largest and abs(value) < np.inf:
                 inner = np.uint32(word & ~spare).view(np.float32)
                 outer = np.uint32((word + spare) & ~spare).view(np.float32)
                 wanted = value + owed

@@ -106,6 +106,10 @@ class RunSettings(Section):
     constrain: ConstrainSettings = ConstrainSettings()
     output: OutputSettings = OutputSettings()
 
+    @property
+    def by_birthplace(self) -> bool:
+        return self.subpopulations is not None and self.subpopulations.by == "birthplace"
+
     @pydantic.model_validator(mode="after")
     def _check_years(self) -> Self:
         if self.start is not None and self.end is not None:

@@ -69,6 +69,11 @@ _TYPED: dict[str, pydantic.TypeAdapter] = {
 
 
 class SubpopulationSettings(Section):
+    by: Literal["birthplace"] | None = Field(
+        default=None,
+        description="`birthplace` divides the people into `native-born` and `foreign-born`, from "
+        "the UN's migrant stocks or those under `migration.birthplace`.",
+    )
     transitions: Any = Field(
         default=None,
         description="The probability in a year of changing subpopulation, as { foreigners = "
@@ -127,4 +132,10 @@ class SubpopulationSettings(Section):
     def _one_source(self) -> Self:
         if self.transitions is not None and self.transition_counts is not None:
             raise ValueError("transitions and transition_counts give the same thing. Keep one.")
+        for key in ("transitions", "transition_counts", "children") if self.by else ():
+            if getattr(self, key) is not None:
+                raise ValueError(
+                    f'{key} does not go with by = "birthplace": all children are native-born, and '
+                    "only a move changes anyone's subpopulation. Remove one of the two."
+                )
         return self

@@ -266,6 +266,10 @@ def own_choices(folder):
             "subpopulations.arrivals": {"foreigners": 1},
             "subpopulations.leaving_ratio": {"foreigners": 3},
         },
+        "by-birthplace": {
+            "migration.birthplace": file("stocks"),
+            "subpopulations.by": "birthplace",
+        },
         "totals": {"constrain.totals": file("nation")},
         "totals-of": {"constrain.totals": file("nation"), "constrain.location": "Nation"},
         "nation": {"constrain.result": file("nation.nc")},

@@ -58,6 +58,10 @@ def summary(
     ages: Ages = None,
     sex: OneSex = None,
     weights: Weights = None,
+    born_in: Annotated[
+        list[str] | None,
+        Option(metavar="PLACE", help="Count the residents who were born there. Repeatable."),
+    ] = None,
     levels: Levels = None,
     out: TableFile = None,
     overwrite: Overwrite = False,
@@ -65,6 +69,9 @@ def summary(
     """Print the chief indicators with their intervals, of a result or of a round's variants."""
     from ...publish.summary import summary
 
+    if born_in and (ages or sex):
+        raise typer.BadParameter("birthplaces are not kept by age or sex.", param_hint="--born-in")
+    indicators = [*(indicators or ()), *(f"born_in_{place}" for place in born_in or ())]
     with plain_warnings():
         where, what = named_places(places, groups), named_indicators(indicators, ages, sex, weights)
         answer = summary(

@@ -3,13 +3,23 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numba
 import numpy as np
 
+from fertility_mortality_io.arrays import frozen
 from migration.protocol import Floats
 
 from ..constraint import Constraint
 from ..inputs import VitalRates
 from .transitions import Transitions
+
+
+@dataclass(frozen=True)
+class Birthplaces:
+    """Where the foreign-born of the base population were born."""
+
+    labels: list[str]  # the places, then any others, then the unknown birthplace
+    table: Floats  # birthplace, place; only the proportions within a place count
 
 
 @dataclass(frozen=True)
@@ -33,6 +43,7 @@ class Division:
     constraints: Sequence[Constraint] = ()  # for each, if the nation has the same subpopulations
     # Whether movers along flows keep their subpopulation, or else count as coming from outside.
     movers_keep: bool = True
+    birthplaces: Birthplaces | None = None  # if the two are the native-born and the foreign-born
 
     @property
     def fertility_differs(self) -> bool:
@@ -51,6 +62,22 @@ def as_rows(values: Floats) -> Floats:
 def from_rows(rows: Floats, count: int) -> Floats:
     """With an axis for the ``count`` subpopulations."""
     return rows.reshape(len(rows), -1, count, *rows.shape[2:])
+
+
+def together(values: Floats) -> Floats:
+    """The sum over the subpopulations, which NumPy is slow at."""
+    flat = frozen(values).reshape(-1, values.shape[2], int(np.prod(values.shape[3:])))
+    return _together(flat).reshape(*values.shape[:2], *values.shape[3:])
+
+
+@numba.njit(cache=True, nogil=True)
+def _together(values: Floats) -> Floats:
+    sums = np.zeros((len(values), values.shape[2]))
+    for row in range(len(values)):
+        for part in range(values.shape[1]):
+            for cell in range(values.shape[2]):
+                sums[row, cell] += values[row, part, cell]
+    return sums
 
 
 def quotient(part: Floats, whole: Floats) -> Floats:

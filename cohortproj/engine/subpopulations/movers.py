@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from migration.cells import summed
 from migration.protocol import Extra, Floats, Frame, MigrationModel, Moves
 
-from .division import quotient, shares
+from .division import quotient, shares, together
 
 _RAKINGS = 3
 
@@ -86,13 +86,13 @@ class Movers:
             departures += taken(people, leaving, self.leaving_ratio)
             arrivals += self._brought(departures, joining, people)
             coming = np.maximum(coming - joining, 0)
-            going = np.maximum(going - departures.sum(axis=2), 0)
+            going = np.maximum(going - together(departures), 0)
         arrivals += division * coming[:, :, None]
         if self.own is not None:
             arrivals += some(self.own[0])
             departures = np.minimum(departures + some(self.own[1]), people + arrivals)
         staying = np.maximum(people - departures, 0)
-        beyond = np.maximum(going - staying.sum(axis=2), 0)
+        beyond = np.maximum(going - together(staying), 0)
         departures += taken(staying, going, self.leaving_ratio)
         if beyond.any():  # some leave in the period in which they came
             departures += taken(np.maximum(people + arrivals - departures, 0), beyond)
@@ -100,7 +100,7 @@ class Movers:
 
     def _brought(self, leavers: Floats, joining: Floats, people: Floats) -> Floats:
         """Those ``joining`` each place along flows, divided as the leavers of their origins."""
-        at = _flow_rows(self.moves, self.locations)
+        at = flow_rows(self.moves, self.locations)
         flows = np.asarray(self.moves.flows, float)
         bound = quotient(flows, summed(flows)[..., None]).swapaxes(1, 2)
         sent = np.take(leavers, at, axis=1)
@@ -139,7 +139,7 @@ def taken(people: Floats, wanted: Floats, ratio: Floats | None = None) -> Floats
     """
     rest = wanted[:, :, None]
     if ratio is None:
-        return people * np.minimum(quotient(rest, people.sum(axis=2, keepdims=True)), 1)
+        return people * np.minimum(quotient(rest, together(people)[:, :, None]), 1)
     gone = np.zeros(people.shape)
     for _ in range(people.shape[2]):  # each round but the last empties a subpopulation
         weights = people * ratio * (gone < people)
@@ -150,7 +150,7 @@ def taken(people: Floats, wanted: Floats, ratio: Floats | None = None) -> Floats
     return gone
 
 
-def _flow_rows(moves: Moves, locations: list[str]) -> list[int]:
+def flow_rows(moves: Moves, locations: list[str]) -> list[int]:
     rows = {place: row for row, place in enumerate(locations)}
     return [rows[place] for place in moves.flow_locations or locations]
 

@@ -14,7 +14,7 @@ from migration.streams import Streams
 from ..inputs import PeriodRates
 from ..projection import Projection
 from ..step import Survived, survive
-from .division import Division, as_rows, from_rows, quotient, scaled
+from .division import Division, as_rows, from_rows, quotient, scaled, together
 from .movers import Movers, OwnMigration
 from .rates import place_rates, row_rates
 
@@ -25,7 +25,7 @@ _AGE = ("location", "sex", "age")
 
 
 @dataclass(frozen=True)
-class _Lived:
+class Lived:
     survivors: Floats  # after the transitions
     births: Floats  # by the child's subpopulation
     deaths: Floats
@@ -33,6 +33,32 @@ class _Lived:
 
     def reduced(self, change: Callable[[Floats], Floats]) -> Survived:
         return Survived(*map(change, (self.survivors, self.births, self.deaths)))
+
+
+Moved = tuple[Lived, Floats, Floats, Floats]  # the period, its arrivals, its departures and its end
+
+
+class Moving:
+    """How a block's movers are divided. A kind that keeps an account of its own overrides this."""
+
+    def move(
+        self,
+        people: Floats,
+        lived: Lived,
+        live: Callable[..., Lived],
+        rates: PeriodRates,
+        movers: Movers,
+    ) -> Moved:
+        """``lived`` is the period without moves, and ``live`` gives it for any people."""
+        if len(movers.moves.ages_at_move) or len(movers.moves.throughout):
+            return moved_in_time(people, partial(live, rates), rates, movers)
+        coming, going = movers.split(lived.survivors)
+        end = np.maximum(lived.survivors + coming - going, 0)  # rounding only
+        return lived, coming, going, end
+
+    def close(self, people: Floats) -> dict[str, Extra]:
+        """Further outputs, for the people with whom the period ends."""
+        return {}
 
 
 @dataclass(frozen=True)
@@ -61,11 +87,12 @@ class DividedProjection(Projection):
         own_states = own.start(replace(frame, unadjusted_base=None)) if own else []
         levels = division.transitions and division.transitions.levels
         factors = levels.factors(streams) if levels else None
+        moving = self._moving(people)
 
         for period, rates in enumerate(row_rates(inputs, division, streams, self.by_age)):
-            year, live = inputs.years[period], partial(self._live, rates, period, factors)
-            lived = live(people)
-            survivors = _whole(lived.survivors)
+            year, live = inputs.years[period], partial(self._live, period, factors)
+            lived = live(rates, people)
+            survivors = together(lived.survivors)
             population.flags.writeable = survivors.flags.writeable = False
             moves = self.migration.step(state, year, population, survivors)
             self._migrate(survivors, moves, year, locations)
@@ -76,15 +103,12 @@ class DividedProjection(Projection):
             movers = Movers(moves, locations, division.movers_keep, arrivals, ratio)
             if own:
                 movers = own.step(own_states, year, people, lived.survivors, movers)
-            if timed := len(moves.ages_at_move) or len(moves.throughout):
-                lived, coming, going, end = _moved_in_time(people, live, rates, movers)
-            else:
-                coming, going = movers.split(lived.survivors)
-                end = np.maximum(lived.survivors + coming - going, 0)  # rounding only
+            timed = len(moves.ages_at_move) or len(moves.throughout)
+            lived, coming, going, end = moving.move(people, lived, live, rates, movers)
             moves = _as_made(movers, coming, going, may_cut=bool(timed or own))
-            free = _whole(end)
+            free = together(end)
             for account in moves.accounts if timed or own else ():
-                account.migrate(moves, _whole(lived.survivors), free)
+                account.migrate(moves, together(lived.survivors), free)
             totals = self._adjust(free, period + 1, trajectories)
             adjusted = scaled(end, totals) if self.constraint else end
             if division.constraints:
@@ -94,14 +118,16 @@ class DividedProjection(Projection):
 
             shown = place_rates(rates, people, end, inputs, division)
             outputs = {"population": Extra(_AGE, totals, at_start=population)}
-            outputs |= self._outputs(shown, lived.reduced(_whole), moves, locations)
+            outputs |= self._outputs(shown, lived.reduced(together), moves, locations)
             parts = self._parts(rates, lived, coming, going)
             parts["population"] = Extra(_AGE, adjusted, at_start=people)
             if self.constraint:
                 parts |= self._counted("adjustment", adjusted - end)
             for name in ("deaths_by_age", "adjustment", "adjustment_by_age"):
                 if name in parts:
-                    outputs[name] = Extra(parts[name].dims, _whole(np.asarray(parts[name].values)))
+                    outputs[name] = Extra(
+                        parts[name].dims, together(np.asarray(parts[name].values))
+                    )
             if lived.changed is not None:
                 outputs["transitions"], net = self._transitions(lived.changed)
                 parts |= self._counted("net_transitions", net)
@@ -109,7 +135,7 @@ class DividedProjection(Projection):
             for name, part in parts.items():
                 dims = ("location", "subpopulation", *part.dims[1:])
                 outputs[name + SUFFIX] = replace(part, dims=dims, labels=labels)
-            yield outputs
+            yield outputs | moving.close(adjusted)
             people, population = adjusted, totals
 
     def _constrained(
@@ -119,16 +145,19 @@ class DividedProjection(Projection):
         constraints = enumerate(self.division.constraints)
         each = [one.apply(people[:, :, at], year, trajectories) for at, one in constraints]
         people = np.stack(each, axis=2)
-        return people, _whole(people)
+        return people, together(people)
+
+    def _moving(self, people: Floats) -> Moving:
+        return Moving()
 
     def _live(
         self,
-        rates: PeriodRates,
         period: int,
         factors: Floats | None,
+        rates: PeriodRates,
         people: Floats,
         late: Floats | None = None,
-    ) -> _Lived:
+    ) -> Lived:
         """A period without its moves. ``late`` are net migrants who count among the mothers."""
         inputs, division, count = self.inputs, self.division, len(self.division.names)
         first_mother = inputs.mother_ages[0] // inputs.step
@@ -150,10 +179,10 @@ class DividedProjection(Projection):
         if transitions and changed is not None:
             newborn = survivors[..., :1]
             survivors[..., :1], changed[..., :1] = transitions.apply(newborn, period, factors)
-        return _Lived(survivors, births, deaths, changed)
+        return Lived(survivors, births, deaths, changed)
 
     def _parts(
-        self, rates: PeriodRates, lived: _Lived, coming: Floats, going: Floats
+        self, rates: PeriodRates, lived: Lived, coming: Floats, going: Floats
     ) -> dict[str, Extra]:
         """Each subpopulation's outputs. Rates that all share are stored once, as the place's."""
         division = self.division
@@ -184,13 +213,9 @@ class DividedProjection(Projection):
         return Extra(("location", *ends, "sex"), gross, labels=dict.fromkeys(ends, names)), net
 
 
-def _whole(values: Floats) -> Floats:
-    return values.sum(axis=2)
-
-
-def _moved_in_time(
-    people: Floats, live: Callable[..., _Lived], rates: PeriodRates, movers: Movers
-) -> tuple[_Lived, Floats, Floats, Floats]:
+def moved_in_time(
+    people: Floats, live: Callable[..., Lived], rates: PeriodRates, movers: Movers
+) -> Moved:
     """The period, its arrivals, its departures and its end, if some move before that end.
 
     The timings are those of ``survive_with_even_migration`` and ``survive_with_steady_migration``.
@@ -209,7 +234,7 @@ def _moved_in_time(
     deaths = lived.deaths + (coming - going) * risk
     # Those who changed subpopulation and then left were spared deaths in the one that they were in.
     spared, deaths = np.maximum(-deaths, 0), np.maximum(deaths, 0)
-    deaths *= np.maximum(1 - quotient(_whole(spared), _whole(deaths)), 0)[:, :, None]
+    deaths *= np.maximum(1 - quotient(together(spared), together(deaths)), 0)[:, :, None]
     end = np.maximum(lived.survivors + coming - going + lived.deaths - deaths, 0)
     return replace(lived, deaths=deaths), came + coming, went + going, end
 
@@ -219,11 +244,11 @@ def _as_made(movers: Movers, coming: Floats, going: Floats, may_cut: bool) -> Mo
     moves = movers.moves
     if not may_cut:
         return moves
-    wanted = moves.departures + (0 if movers.own is None else _whole(movers.own[1]))
+    wanted = moves.departures + (0 if movers.own is None else together(movers.own[1]))
     asked = summed(wanted, axes=2)
     cut = asked - summed(going, axes=3)
     cut = np.where(cut > 1e-9 * asked, cut, 0.0)
     if "emigration_cut" in moves.extras:
         cut += np.asarray(moves.extras["emigration_cut"].values, float)
     extras = {**moves.extras, "emigration_cut": Extra(("location",), cut)}
-    return replace(moves, arrivals=_whole(coming), departures=_whole(going), extras=extras)
+    return replace(moves, arrivals=together(coming), departures=together(going), extras=extras)

@@ -76,7 +76,7 @@ def on_run_ages(counts: Floats, inputs: RunInputs, places: list[str]) -> Floats:
 def observed_totals(bases: list[BasePopulation], names: list[str]) -> xr.DataArray | None:
     """By year, place and subpopulation, as far as the population file has years."""
     own, first = [base.own.values for base in bases if base.own], bases[0]
-    if "year" not in own[0].dims:
+    if not own or "year" not in own[0].dims:
         return None
     totals = xr.concat([one.sum(["sex", "age"], skipna=False) for one in own], DIM)
     past = totals.assign_coords({DIM: names}).sel(

@@ -31,6 +31,9 @@ def own_constraints(
         with open_result(result) as nation:
             theirs = {name.casefold() for name in subpopulations_of(nation)}
         divided = theirs == {name.casefold() for name in views.names}
+    stocks = settings.migration.birthplace or inputs.un is not None
+    if settings.by_birthplace and stocks and len(inputs.places.labels) > 1:
+        divided = False  # many who were born outside their own place are the nation's natives
     if not divided:
         ledger.note(
             "constraint-on-sum",

@@ -54,6 +54,8 @@ class Views:
                 for key, value in section
                 if key not in _UNDIVIDED
             }
+            if title == "migration" and settings.by_birthplace:
+                keys["birthplace"] = False  # the engine keeps that table, and no plug-in does
             changed[title] = section.model_copy(update=keys)
         return settings.model_copy(update=changed)
 
