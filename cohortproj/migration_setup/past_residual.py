@@ -28,11 +28,13 @@ def past_residual(
     *,
     for_ages: bool = False,
     stride: int | None = None,
+    pooled: bool = False,
 ) -> Table | None:
     """For the unbroken run of periods that ends at the start, and those ``places`` that have one.
 
     The periods are ``stride`` years long: by default the run's, or five years if the populations
     are no finer. Only if the table is ``for_ages`` may the run's first death rates stand in.
+    Places that are ``pooled`` have no migration in a period that begins or ends without people.
     """
     inputs, start = request.inputs, request.inputs.years[0]
     table = own_populations(request, ledger) if inputs.past_rates else None
@@ -40,7 +42,7 @@ def past_residual(
         return None
     counts = table.values.sel(year=slice(start - HISTORY_YEARS, start))
     # Offices print zeros for the years before a place existed. Its people did not migrate there.
-    whole = counts.notnull().all(["sex", "age"]) & (counts.sum(["sex", "age"]) > 0)
+    whole = counts.notnull().all(["sex", "age"]) & ((counts.sum(["sex", "age"]) > 0) | pooled)
     if stride is None:
         yearly = counts["age"][2] == 2 and bool(whole.sel(year=slice(start - 1, start - 1)).any())
         stride = inputs.step if yearly else 5
@@ -61,6 +63,7 @@ def past_residual(
     people = people if start in known else np.concatenate([people, base.values[None]])
     net, away, births_known = cohort_residuals(people, years, places, inputs, for_ages)
 
+    net[~inhabited(people) & pooled] = 0
     ages = base["age"].values
     open_age = int(counts["age"][-1])
     if open_age < ages[-1]:  # the open group's own ages were only guessed
@@ -90,6 +93,12 @@ def past_residual(
             "them follows that of the next older children."
         )
     return Table(values, "persons", source, step=stride, open_ended=True, notes=notes)
+
+
+def inhabited(people: Floats) -> np.ndarray:
+    """By period and place, whether there are people at both of its ends."""
+    counted = people.any(axis=(2, 3))
+    return counted[:-1] & counted[1:]
 
 
 def cohort_residuals(

@@ -40,7 +40,9 @@ def residual_table(request: MigrationRequest, ledger: Ledger) -> Table:
         # Places that are compared with each other share any error of the death rates.
         pooled = inputs.forecasts_residual and len(places) >= FEWEST_PLACES
         stand_in = migration.has_level or pooled or inputs.fertility_from_children
-        past = past_residual(places, request, ledger, for_ages=stand_in, stride=stride)
+        past = past_residual(
+            places, request, ledger, for_ages=stand_in, stride=stride, pooled=pooled
+        )
     except InputError:
         if later is None:
             raise

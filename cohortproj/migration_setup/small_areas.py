@@ -12,7 +12,7 @@ from ..text import listing
 from .age_schedule import NEWBORN_SHARE
 from .own_migration import OwnTables
 from .past_populations import like_base, own_populations
-from .past_residual import OLD_AGE, cohort_residuals
+from .past_residual import OLD_AGE, cohort_residuals, inhabited
 from .plan import MigrationRequest
 
 FEWEST_PLACES = 5  # that can learn from each other
@@ -57,6 +57,15 @@ def small_area_model(
             "so an empty place stays empty.",
             key="migration.extend",
         )
+    peopled = past.survivors.any(axis=(2, 3)).all(axis=0)
+    if new := np.array(places)[~peopled & (sizes > 0)].tolist():
+        ledger.note(
+            "new-places",
+            f"In some past years nobody is counted in {listing(new, 10)}. Those periods are left "
+            "out for them, and the pooled rates make up for that. If they were split from other "
+            "places, those seem to have lost migrants: give the past on today's boundaries.",
+            key="migration.extend",
+        )
     stochastic = request.migration.stochastic is not False
     ledger.use("migration.extend", "migration.stochastic", *["seed"] * stochastic)
     return replace(model, stochastic=stochastic)
@@ -72,7 +81,8 @@ def _cohort_change(years: np.ndarray, places: list[str], request: MigrationReque
     net, away, _ = cohort_residuals(people, years, places, inputs, for_ages=True)
 
     groups = range(min(int(table.values["age"][-1]), inputs.open_age) // inputs.step + 1)
-    people, net = (np.add.reduceat(cells, groups, axis=-1) for cells in (people[1:], net))
+    known = inhabited(people)[..., None, None]
+    people, net = (np.add.reduceat(cells * known, groups, axis=-1) for cells in (people[1:], net))
     # The youngest are the births, whose ups and downs are no migration.
     net[..., 0] = 0 if inputs.fertility_from_children else NEWBORN_SHARE * net[..., 1]
     survivors = np.maximum(people - net, 0)

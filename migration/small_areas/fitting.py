@@ -71,13 +71,13 @@ def fit_cohort_change(
 
     whole = (past.net.sum(axis=(1, 2, 3)) / sizes.sum(axis=1) / step)[None]
     shared = fit_levels(whole - whole @ weights, np.zeros(1) + 1e-10, np.ones(1), step)
-    everyone = usual.sum(axis=0) / usual.sum()
+    concentration = (usual + 1e-3) / (size[:, None, None] * usual.sum(axis=0) / usual.sum() + 1e-3)
     ages = step * np.arange(people.shape[-1]) + (step - 1) / 2
     return SmallAreaForecast(
         list(places),
         periods,
         rates.clip(*_RATES),
-        (usual + 1e-3) / (size[:, None, None] * everyone + 1e-3),
+        np.where(usual.any(axis=(1, 2), keepdims=True), concentration, 1.0),
         np.minimum(mobility / 2, 0.3),
         _TOGETHER * by_place[:, None, None] * moving + with_deaths * np.minimum(dying, by_age),
         doubt,

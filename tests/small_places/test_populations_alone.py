@@ -105,6 +105,15 @@ def test_a_place_without_a_past_is_named(people):
         cohortproj.run(**keys(known))
 
 
+def test_a_place_that_has_just_been_made_takes_the_pooled_rates(people):
+    before = (people["location"] == "Nursery") & (people["year"] < 2020)
+    result = cohortproj.run(**keys(people.assign(population=people["population"] * ~before)))
+    totals = result["population"].sum(["sex", "age"]).median("trajectory")
+    growth = totals.sel(year=2030) / totals.sel(year=2020)
+    assert abs(growth.sel(location="Nursery") - growth[3:].mean()) < 0.05
+    assert "nobody is counted in Nursery" in result.attrs["notes"]
+
+
 def test_the_nation_may_be_an_earlier_result(people, result):
     nation = result.sel(location=["Town 1"])
     section = {"national": nation, "extend": "forecast"}
