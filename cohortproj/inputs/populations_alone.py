@@ -72,7 +72,7 @@ def with_tfr_from_children(splicer: Splicer, mortality: list[MortalityGroup]) ->
     women, children = (women[:-1] + women[1:]) / 2, counts.values[1:, ..., 0]
     firsts = [next(group.survival(None, None, 0, False)).ratios for group in mortality]
     survival = join_places(firsts, [group.places for group in mortality])[0, ..., 0]
-    existed = counts.values[:-1].any(axis=(2, 3))  # a new place has no women to set them against
+    existed = counts.values[:-1].sum(axis=(2, 3)) > 0  # a new place has no past women to go by
     births, women = (children / survival).sum(axis=-1) * existed, women * existed[..., None]
 
     level = len(ages) * births.sum() / max(women.sum(), 1e-9)

@@ -97,7 +97,7 @@ def past_residual(
 
 def inhabited(people: Floats) -> np.ndarray:
     """By period and place, whether there are people at both of its ends."""
-    counted = people.any(axis=(2, 3))
+    counted = people.sum(axis=(2, 3)) > 0
     return counted[:-1] & counted[1:]
 
 
