@@ -1,7 +1,8 @@
-"""Nothing that version 0.1.0 offered may go. Additions are free.
+"""Nothing that a release offered may go. Additions are free.
 
-``released_api.txt`` is ``facts()`` of commit fdd2646, one to a line. Do not regenerate it to make
-this test pass: a line that no longer holds is a user's program or run file that no longer works.
+``released_api.txt`` is ``facts()`` of commit fdd2646, one to a line, and each later release has a
+file of what it added. Do not regenerate them to make this test pass: a line that no longer holds
+is a user's program or run file that no longer works.
 """
 
 import dataclasses
@@ -132,7 +133,8 @@ def facts():
 
 def breaks():
     """What has gone, and what a released callable newly requires."""
-    released = set(Path(__file__).with_name("released_api.txt").read_text("utf-8").splitlines())
+    files = Path(__file__).parent.glob("released_api*.txt")
+    released = {fact for file in files for fact in file.read_text("utf-8").splitlines()}
     now = facts()
     gone = [fact for fact in released - now if " requires " not in fact]
     demanded = [
