@@ -28,7 +28,7 @@ class FlowTally(NamedTuple):
     unlisted_change: Array  # interval, residence: all its unlisted birthplaces together
 
 
-class Targets(NamedTuple):
+class LossTargets(NamedTuple):
     observed: FlowTally
     weight: FlowTally
     flow_is_limit: Array
@@ -47,10 +47,10 @@ def yeo_johnson(values: Array, power: float = _POWER) -> Array:
     return sign * ((sign * values + 1) ** power - 1) / power
 
 
-def make_targets(evidence: Evidence, settings: Settings) -> Targets:
+def make_targets(evidence: Evidence, settings: Settings) -> LossTargets:
     observed = ~np.isnan(evidence.flow)
     years = np.arange(evidence.periods + 1.0)
-    targets = Targets(
+    targets = LossTargets(
         FlowTally(
             evidence.flow[observed], evidence.net_migration, np.diff(evidence.unknown, axis=0)
         ),
@@ -62,7 +62,7 @@ def make_targets(evidence: Evidence, settings: Settings) -> Targets:
     return jax.tree.map(jnp.asarray, targets)
 
 
-def tally(path: Path, batch: Batch, targets: Targets) -> FlowTally:
+def tally(path: Path, batch: Batch, targets: LossTargets) -> FlowTally:
     places = batch.unlisted.shape[1]
     movers = path.movers.T
     net = jnp.zeros((places, movers.shape[1]))
@@ -75,13 +75,13 @@ def tally(path: Path, batch: Batch, targets: Targets) -> FlowTally:
     )
 
 
-def stock_loss(path: Path, batch: Batch, targets: Targets) -> Array:
+def stock_loss(path: Path, batch: Batch, targets: LossTargets) -> Array:
     """The part of the loss that belongs to this batch alone."""
     weight = targets.stock_weight * batch.stock_weight
     return _squares(targets.intervals @ path.stock, batch.stock_change, weight)
 
 
-def shared_loss(total: FlowTally, targets: Targets) -> Array:
+def shared_loss(total: FlowTally, targets: LossTargets) -> Array:
     """The part that depends on every batch. A flow below its limit costs nothing."""
     limited = jnp.maximum(total.flow, targets.observed.flow)
     total = total._replace(flow=jnp.where(targets.flow_is_limit, limited, total.flow))

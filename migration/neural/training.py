@@ -14,7 +14,7 @@ from .accounting import Array
 from .batches import Batch, make_batches
 from .edges import choose_edges, guide_stocks
 from .evidence import Evidence
-from .loss import FlowTally, Targets, make_targets, shared_loss, stock_loss, tally
+from .loss import FlowTally, LossTargets, make_targets, shared_loss, stock_loss, tally
 from .network import NetworkWeights, initial_weights, roll_out
 from .settings import Settings
 
@@ -85,7 +85,7 @@ def _optimiser(settings: Settings) -> optax.GradientTransformation:
 
 @jax.jit
 def _evaluate(
-    weights: NetworkWeights, batch: Batch, targets: Targets
+    weights: NetworkWeights, batch: Batch, targets: LossTargets
 ) -> tuple[FlowTally, Array, Array]:
     path = roll_out(weights, batch)
     return tally(path, batch, targets), stock_loss(path, batch, targets), path.log_odds
@@ -93,7 +93,7 @@ def _evaluate(
 
 @partial(jax.jit, static_argnames="settings", donate_argnames="state")
 def _step(
-    state: TrainingState, batch: Batch, number: int, targets: Targets, settings: Settings
+    state: TrainingState, batch: Batch, number: int, targets: LossTargets, settings: Settings
 ) -> TrainingState:
     rest = jnp.arange(len(state.stock_losses)) != number
     others = [jnp.tensordot(rest.astype(jnp.float32), part, 1) for part in state.tallies]
