@@ -195,7 +195,7 @@ def chosen(place: Place, wanted: Names) -> dict[str, Indicator]:
     for name in [names] if isinstance(names, str | Indicator) else names:
         if isinstance(name, Indicator):
             entries["weighted_total"] = name
-        elif name.startswith(BORN_IN):  # a birthplace keeps its hyphens
+        elif name.startswith((BORN_IN, _SHARE_OF)):  # these names keep their hyphens
             entries[name] = indicator(name)
         else:
             entries[name.replace("-", "_")] = indicator(name.replace("-", "_"))
