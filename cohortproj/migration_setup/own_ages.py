@@ -62,7 +62,8 @@ def with_ages(
 
     tabled = {place: _tables_by_age(figures, place) for place in own.places}
     lacking = [p for p in open_to_all if "net" not in tabled[p] and len(tabled[p]) < 2]
-    nets = _derived_nets(lacking, request, ledger)
+    counted = request.whole or request
+    nets = _derived_nets(lacking, counted, ledger)
     alike: dict[tuple, list[str]] = {}
     for place in own.places:
         key = tuple(tabled[place].items()), id(nets.get(place)), place in lacking
@@ -77,7 +78,7 @@ def with_ages(
         }
         if (net := nets.get(places[0])) is not None:
             columns = {place: i for i, place in enumerate(net.values["location"].values)}
-            patterns["net"] = _pattern(net, columns, part, "net", request, ledger)
+            patterns["net"] = _pattern(net, columns, part, "net", counted, ledger)
         elif migration.schedule == "un" and places[0] in lacking and not patterns:
             inputs = request.inputs
             none = np.zeros((len(inputs.years) - 1, len(places), *inputs.population.shape[1:]))

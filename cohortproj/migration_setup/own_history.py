@@ -72,6 +72,8 @@ def spread_model(
 ) -> WithOwnSpread:
     inputs, start = request.inputs, request.inputs.years[0]
     own = own_history(places, figures, with_flows, request, ledger)
+    if own is None and request.whole:  # its rates then vary as those of the whole place
+        return spread_model(path, places, figures, with_flows, request.whole, ledger)
     if own is None:
         raise InputError(
             f"migration.own_spread needs the past migration of {listing(places, 5)}: at least "

@@ -25,6 +25,8 @@ class MigrationRequest:
     output: OutputSettings
     population: PopulationSettings  # its file may hold the past that flows came from
     trajectories: int
+    # For a subpopulation whose own past populations do not tell its migration: that of its places.
+    whole: Self | None = None
 
     @classmethod
     def of(cls, settings: RunSettings, inputs: RunInputs) -> Self:

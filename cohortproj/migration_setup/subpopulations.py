@@ -19,6 +19,7 @@ from ..settings.run import RunSettings
 from ..text import listing
 from .given import given_models
 from .own_figures import LEVELS, read_figures
+from .past_populations import own_populations
 from .plan import MigrationPlan, MigrationRequest
 from .registry import runnable
 
@@ -34,9 +35,10 @@ def own_migration(
 ) -> OwnMigration | None:
     """A plug-in for each subpopulation, if the level of any place's migration is given for each."""
     kind, labels = runnable(settings.migration.model).kind, inputs.places.labels
+    whole = MigrationRequest.of(views.of(settings), inputs)
     levels: dict[str, dict[str, str]] = {}
     if settings.migration.has_figures and kind in ("given", "flow"):
-        levels = read_figures(MigrationRequest.of(views.of(settings), inputs), Ledger()).levels
+        levels = read_figures(whole, Ledger()).levels
 
     def divided(*directions: str) -> np.ndarray:
         keys = [[levels.get(place, {}).get(one) for one in directions] for place in labels]
@@ -60,13 +62,31 @@ def own_migration(
     for at, (name, base) in enumerate(zip(views.names, bases, strict=True)):
         population = inputs.population.copy(data=people[:, at])
         part = replace(inputs, population=population, own_population=base.own)
-        request = MigrationRequest.of(views.of(settings, name), part)
+        request = _of_one(
+            MigrationRequest.of(views.of(settings, name), part), whole, division, views
+        )
         # Beside flows, only places that have none can move people before a period's end.
         needed = plan.marks.get("ages_at_move", []) if kind == "flow" else []
         with about(name, ledger, noting=False) as own:
             given = given_models(request, needed, own, own=True, outside=kind == "flow")
             models.append(Together(given.models))
     return OwnMigration(models, arriving, leaving)
+
+
+def _of_one(
+    request: MigrationRequest, whole: MigrationRequest, division: Division, views: Views
+) -> MigrationRequest:
+    """A subpopulation's ``request``, without the past that would be mistaken for its own."""
+    # Reading a table is what shows whether it is by subpopulation.
+    if request.migration.population is not None:
+        own_populations(request, Ledger())
+        if "migration.population" not in views.divided:
+            migration = request.migration.model_copy(update={"population": None})
+            request = replace(request, migration=migration, whole=whole)
+    # Its residual would count as migrants those who changed subpopulation, or were born to another.
+    if division.transitions or division.children is not None:
+        request = replace(request, inputs=replace(request.inputs, past_rates=None), whole=whole)
+    return request
 
 
 def _note_the_rest(
