@@ -70,6 +70,11 @@ def own_migration(
         with about(name, ledger, noting=False) as own:
             given = given_models(request, needed, own, own=True, outside=kind == "flow")
             models.append(Together(given.models))
+        # The rest was noted for whole places, but these may have a past that a subpopulation lacks.
+        for note in own.provenance.notes:
+            if note.code == "no-past-population" and note not in ledger.provenance.notes:
+                text = f"By subpopulation: {note} They need the column subpopulation."
+                ledger.note(note.code, text, key="migration.population")
     return OwnMigration(models, arriving, leaving)
 
 

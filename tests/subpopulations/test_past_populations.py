@@ -51,6 +51,7 @@ def test_a_rate_of_leaving_is_not_set_against_the_whole_place(land):
     )
     leaving = result["emigration_by_subpopulation"].isel(period=0, trajectory=0).sum("sex")
     assert_allclose(*xr.align(leaving, 0.05 * sizes), rtol=0.1)
+    assert result.attrs["notes"].count("By subpopulation: There is no population before 2020") == 1
 
 
 def test_a_share_is_titled_with_the_hyphens_of_its_name(land):
