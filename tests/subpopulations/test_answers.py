@@ -3,6 +3,7 @@
 import shutil
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
@@ -127,3 +128,14 @@ def test_the_explorer_changes_to_a_subpopulation(file, cells, tmp_path):
         assert page.inner_text("#profile h2") == "North" and page.is_visible("#corridors")
         assert "whole population" not in page.inner_text("#map-indicator")
     assert faults == []
+
+
+def test_any_names_give_sheets_that_excel_opens(land, tmp_path):
+    names = ["EU/EFTA", "upper secondary education, general", "upper secondary education, trades"]
+    world, out = land(5), tmp_path / "shares.xlsx"
+    result = world.run(population=world.people.assign_coords(subpopulation=names))
+    shares = [f"share_of_{name}" for name in names]
+    cohortproj.export(result, "North", out=out, layout="wide", indicators=shares)
+    sheets = openpyxl.load_workbook(out).worksheets[:3]
+    assert [sheet["A1"].value for sheet in sheets] == [f"Share of {name}" for name in names]
+    assert all(len(sheet.title) <= 31 for sheet in sheets)

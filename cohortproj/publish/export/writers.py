@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from .tables import Tidy
 EXCEL_ROWS = 1_048_576 - 1  # under the headings
 # The formats, each with about the least that a row takes in it.
 _ROW_BYTES = {".csv": 50, ".csv.gz": 6, ".parquet": 4, ".xlsx": 20}
+_SHEET_NAME = 31  # the most characters that Excel allows
 _FEWER = "Choose fewer places, or quantiles in place of trajectories"
 
 
@@ -108,8 +110,12 @@ def bold_font(size: int = 11) -> Any:
 
 
 def add_sheet(book: Any, name: str) -> Any:
-    """A sheet that prints one page wide."""
-    sheet = book.create_sheet(name)
+    """A sheet that prints one page wide, with as much of ``name`` as Excel allows."""
+    name = re.sub(r"[\[\]:*?/\\\x00-\x1f]", " ", name)
+    endings = itertools.chain([""], (f" ({number})" for number in itertools.count(2)))
+    names = (name[: _SHEET_NAME - len(ending)].strip("' ") + ending for ending in endings)
+    taken = {one.casefold() for one in book.sheetnames}
+    sheet = book.create_sheet(next(one for one in names if one.casefold() not in taken))
     sheet.page_setup.orientation = "landscape"
     sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
     return sheet
