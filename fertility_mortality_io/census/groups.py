@@ -13,6 +13,9 @@ from .indices import checked_counts
 _PEOPLE = 1e6  # every row is fitted as if it had at most so many, which keeps the steps stable
 _PENALTY = 1e4
 _MOST_ROUNDS = 40
+_BELOW_OPEN = 20  # years: whole decades, over which heaping and single cohorts cancel
+_GROWTH = (-0.05, 0.15)  # a year, from one cohort to the next
+_STATIONARY = 20  # people, added so that a handful of the old do not set that growth
 
 
 def share_unknown(counts: ArrayLike, unknown: ArrayLike) -> Floats:
@@ -57,7 +60,8 @@ def ungroup(
     """Age groups of any widths as single ages. Every group keeps its total.
 
     This is the penalised composite link model of Rizzi, Gampe and Eilers (2015). What it keeps
-    smooth is the log of the population over a life table's, so the old die out as in that table.
+    smooth is the log of the population over a life table's. The open group is spread as in the
+    stable population of that table which has its size, relative to the twenty years below it.
 
     Parameters
     ----------
@@ -98,7 +102,31 @@ def ungroup(
         if total := values[row].sum():
             smooth = _smooth(values[row] * min(1, _PEOPLE / total), group, offsets[row])
             singles[row] = smooth / np.bincount(group, smooth)[group] * values[row][group]
+    if size > (top := int(starts[-1])) + 1:
+        singles[..., top:] = values[..., -1:] * _stable_shares(singles, top, offsets)
     return singles
+
+
+def _stable_shares(singles: Floats, top: int, offsets: Floats) -> Floats:
+    """Of the ages from ``top``. The slope just below would carry a heap on to age 100."""
+    below = min(top, _BELOW_OPEN)
+    people, logs = singles[..., top - below :], offsets[..., top - below :]
+
+    def stable(growth: Floats) -> Floats:
+        return np.exp(logs - growth * np.arange(logs.shape[-1]))
+
+    def open_share(counts: Floats) -> Floats:
+        return counts[..., below:].sum(axis=-1, keepdims=True) / counts.sum(axis=-1, keepdims=True)
+
+    still = np.exp(logs)
+    target = open_share(people + _STATIONARY * still / still.sum(axis=-1, keepdims=True))
+    low, high = (np.full(target.shape, bound) for bound in _GROWTH)
+    for _ in range(30):
+        growth = (low + high) / 2
+        too_old = open_share(stable(growth)) > target
+        low, high = np.where(too_old, growth, low), np.where(too_old, high, growth)
+    old = stable(growth)[..., below:]
+    return old / old.sum(axis=-1, keepdims=True)
 
 
 def _smooth(counts: Floats, group: Ints, offset: Floats) -> Floats:

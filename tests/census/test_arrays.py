@@ -133,3 +133,13 @@ def test_figures_that_cannot_go_together_are_refused(data):
         model_death_rates(under_five=[0.2, 0.2], e0=[80, 78])
     with pytest.raises(InputError, match="one table at each level"):
         model_death_rates(under_five=0.05, e0=[66, 62], family="west")
+
+
+@pytest.mark.parametrize("top", [65, 70, 80])
+def test_a_heap_below_the_open_group_does_not_tilt_it(damage, top):
+    ages = np.arange(101)
+    lived = np.exp(-4e-4 * np.exp(0.1 * ages))
+    true = 1e5 * lived * np.exp(-0.025 * ages)
+    counted = np.add.reduceat(damage(true, 0.4), ages[: top + 1])
+    old = census.ungroup(census.unheap(counted), ages[: top + 1], 100, lived)[top:]
+    assert abs(old / old.sum() - true[top:] / true[top:].sum()).sum() < 0.04
