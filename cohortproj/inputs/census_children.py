@@ -16,7 +16,7 @@ from ..engine.inputs import PeriodRates
 from ..settings.run import RunSettings
 from ..settings.typed import TypedPath
 from .past_rates import PastRates
-from .population import BasePopulation
+from .population import SEXES, BasePopulation
 from .reference_date import calendar_lag
 from .standard_pattern import StandardPattern
 
@@ -89,18 +89,34 @@ def census_rates(
     if isinstance(borrow, dict):
         borrowed &= np.isin(places, base.places.singles(list(borrow), "fertility.borrow"))
     rates = first.mortality_rate[0, rows]
+    lived = years_lived(rates if step == 1 else unabridge(rates))
+    survival = np.ones((len(places), 2, YEARS))
+    if base.census:  # a warning is for large gaps, to which this makes no difference
+        survival = _past_survival(base, first.survival[0, rows], past, periods)
+        if isinstance(under_five := settings.mortality.under_five, TypedPath):
+            for i, hazards in _past_hazards(under_five, base, periods).items():
+                survival[i] = lived[i, :, :YEARS] ** (hazards.repeat(step, axis=-1) - 1)
     return CensusRates(
         levels.T[..., None] * present[:, None],
         present,
-        years_lived(rates if step == 1 else unabridge(rates)),
-        # A warning is for large gaps, to which this makes no difference.
-        _past_survival(base, first.survival[0, rows], past, periods)
-        if base.census
-        else np.ones((len(places), 2, YEARS)),
+        lived,
+        survival,
         first.sex_ratio[rows],
         known,
         borrowed,
     )
+
+
+def _past_hazards(path: TypedPath, base: BasePopulation, periods: np.ndarray) -> dict[int, Floats]:
+    """By own place's position: the hazard under 5 in ``periods``, over that of the first period."""
+    years = np.append(base.start, periods) + calendar_lag(base.date)
+    if set(path.paths) == set(SEXES):
+        by_sex = np.array([path.means(sex, years, base.step) for sex in SEXES])
+        typed = dict.fromkeys(base.own_places, by_sex)
+    else:
+        typed = path.by_place(base.places, years, base.step, "mortality.under_five")
+    hazards = {i: np.log1p(-typed[p]) for i, p in enumerate(base.own_places) if p in typed}
+    return {i: one[..., 1:] / one[..., :1] for i, one in hazards.items()}
 
 
 def _past_survival(

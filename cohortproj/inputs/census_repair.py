@@ -139,6 +139,11 @@ def _repaired(census: Census, base: BasePopulation, rates: CensusRates) -> Repai
         both = young.sum(axis=1, keepdims=True)
         shares = np.divide(young, both, out=np.full(young.shape, 0.5), where=both > 0)
         young += shares * children.missing[:, None]
+        if children.missing.any():
+            # The missing children had bent the curve by which the older groups were split.
+            again = ungroup(np.add.reduceat(after, ages, axis=-1), ages, base.open_age, rates.lived)
+            short, older = children.missing.any(axis=1), ages[ages >= 10][0]
+            after[short, :, older:] = again[short, :, older:]
     moved = after
     if census.years_later:
         vital = rates.present_fertility, rates.lived, rates.sex_ratio

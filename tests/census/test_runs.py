@@ -172,3 +172,21 @@ def test_indias_states_come_nearer_to_the_un(data):
     print(census.whipple(repaired).max(), distance(counted), distance(repaired))
     assert census.whipple(repaired).max() < 1.05
     assert np.less(distance(repaired), distance(counted)).all()
+
+
+@pytest.mark.parametrize("step", [1, 5])
+@pytest.mark.parametrize("by_sex", [False, True])
+def test_children_who_died_under_a_past_mortality_are_not_missing(data, step, by_sex):
+    def implied(path):
+        under_five = {"female": path, "male": path} if by_sex else path
+        settings = keys(frame(TRUE)) | {"mortality": {"under_five": under_five}, "step": step}
+        return 1 / (1 - cohortproj.census(**settings).table["short_5_9"].item() / 100)
+
+    fallen = implied({2015: 0.15, 2020: 0.05})
+    assert fallen / implied(0.05) == pytest.approx(0.85 / 0.95, abs=0.01)
+
+
+def test_missing_children_do_not_bend_the_older_groups(damage):
+    counted = frame(damage(TRUE, 0, 0.4), range(0, 71, 10))
+    repaired = base(cohortproj.run(**keys(counted, repair=True), step=5))
+    assert repaired[:, :8] == pytest.approx(in_fives(TRUE)[:, :8], rel=0.005)
