@@ -265,6 +265,12 @@ def _note(repair: Repair, counted: Floats, base: BasePopulation, ledger: Ledger)
 def caveats(repair: Repair, chosen: Flags | slice) -> list[str]:
     """What the implied children of these places rest on."""
     rates, texts = repair.rates, []
+    if repair.children.missing[chosen].any():
+        texts.append(
+            "The implied children ignore migration: children who left, or women who arrived "
+            "without theirs, look like an undercount. If that explains the gap, or the count is "
+            'from a register, set repair = ["heaping", "old_ages"].'
+        )
     if not rates.known[chosen].all():
         texts.append(
             "The inputs do not tell the fertility of the years before the census, so the implied "

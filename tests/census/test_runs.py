@@ -190,3 +190,12 @@ def test_missing_children_do_not_bend_the_older_groups(damage):
     counted = frame(damage(TRUE, 0, 0.4), range(0, 71, 10))
     repaired = base(cohortproj.run(**keys(counted, repair=True), step=5))
     assert repaired[:, :8] == pytest.approx(in_fives(TRUE)[:, :8], rel=0.005)
+
+
+def test_added_children_come_with_a_word_on_migration(damage):
+    def said(counts):
+        notes = cohortproj.check(**keys(frame(counts), repair=True)).notes
+        return any("ignore migration" in note for note in notes)
+
+    assert said(damage(TRUE, 0, 0.2))
+    assert not said(TRUE)
