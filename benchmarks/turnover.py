@@ -2,6 +2,7 @@
 
 python benchmarks/turnover.py iceland    back-tests on the annual moves among 8 regions
 python benchmarks/turnover.py regions    cumulative net flows of Iceland and Australia, by start
+python benchmarks/turnover.py japan      the same for Japan from 2014; needs COHORTPROJ_REFERENCE
 python benchmarks/turnover.py world      WPP 2024 to 2100 against the UN; draws turnover.png
 python benchmarks/turnover.py switches   the same with each option switched off in turn
 python benchmarks/turnover.py speed      CPU time of the fit and of the draws
@@ -9,6 +10,7 @@ python benchmarks/turnover.py vectors    that the draw compiles to vector instru
 """
 
 import argparse
+import os
 import re
 import sys
 import tempfile
@@ -88,6 +90,20 @@ def regions(trajectories: int = 1000) -> None:
             table = validation.table(by)
             rows = (table["quantity"] == "cumulative_net") & (table["horizon"] == horizon)
             print(table.loc[rows, [*by, "model", "cases", "crps", "pit_80", "pit_95"]].round(1))
+
+
+def japan(trajectories: int = 1000) -> None:
+    folder = Path(os.environ["COHORTPROJ_REFERENCE"])
+    table = cohortproj.validate(
+        folder / "japan_flows.csv.gz",
+        folder / "japan_populations.csv",
+        migration="persistence,turnover",
+        start=2014,
+        periods=5,
+        trajectories=trajectories,
+    ).table(["horizon"])
+    rows = (table["quantity"] == "cumulative_net") & (table["horizon"] == 5)
+    print(table.loc[rows, ["model", "cases", "crps", "pit_80", "pit_95"]].round(1))
 
 
 @contextmanager
@@ -202,7 +218,8 @@ def vectors() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (iceland, regions, world, switches, speed, vectors)}
+    everything = (iceland, regions, japan, world, switches, speed, vectors)
+    parts = {part.__name__: part for part in everything}
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("trajectories", type=int, nargs="?")

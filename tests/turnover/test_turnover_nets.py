@@ -64,6 +64,21 @@ def test_five_year_sums_are_covered_and_beat_persistence(history, kind, periods,
     assert ours["crps"] < most * persistence["crps"]
 
 
+def test_a_disaster_that_has_passed_leaves_the_forecast_as_it_was(history, simulate):
+    rng = np.random.default_rng(4)
+    calm = np.tile(rng.normal(0, 0.05, 20), (6, 1)) + rng.normal(0, 0.005, (6, 20))
+    struck = calm.copy()
+    struck[2] += rng.normal(0, 0.04, 20)
+    struck[2, 0] -= 0.5
+    spreads = []
+    for pull in (calm, struck):
+        past = history(regional_flows(pull, np.random.default_rng(5)))
+        drawn = simulate(flow_model(fit_flows("turnover", past)), range(200))[0]
+        net = drawn.sum(axis=1) - drawn.sum(axis=2)
+        spreads.append(np.diff(np.quantile(net, [0.1, 0.9], axis=0), axis=0)[0])
+    assert (spreads[1] < 2 * spreads[0]).all()
+
+
 def test_two_places_that_mirror_each_other_keep_their_spread(history, simulate):
     rng = np.random.default_rng(2)
     flow = rng.poisson(100, (25, 6, 6))

@@ -25,7 +25,14 @@ _HALF_TRUST = 10
 # Regions' net flows are mostly 5 to 20% of their gross flows. Countries' are over a third, and come
 # in crises, which the pairs' regressions forecast better.
 _MOST_EFFECTIVE = 0.28
-_ROUNDS, _STEPS, _SAMPLES = 6, 400, 100
+# The standard deviation of the log of a factor that the drift, bend, swing and noise share, so that
+# a history which is steady or restless in one of them is expected to be so in the others.
+_RESTLESSNESS = 0.5
+# A net flow so many standard deviations from what the other periods imply was disturbed.
+_OUTLYING = 3
+# The scale of the log of a factor on a period's noise: most are quiet, and a few disturbed.
+_DISTURBED = 1.0
+_ROUNDS, _STEPS, _SAMPLES = 6, 500, 100
 
 
 class NetHistory(NamedTuple):
@@ -34,6 +41,8 @@ class NetHistory(NamedTuple):
     net: Floats  # place, period; NaN where missing
     gross: Floats  # place, period: arrivals plus departures, plus 1
     step: int
+    # place, period: the variance of what passed with that period, as the moves after a disaster do
+    disturbance: Floats | float = 0.0
 
     @property
     def usual_gross(self) -> Floats:
@@ -41,7 +50,7 @@ class NetHistory(NamedTuple):
 
     def filtered(self, dynamics: Dynamics, scores: Floats = SCALE_SCORES) -> Filtered:
         scales = scales_of(dynamics, self.usual_gross, self.step, scores)
-        chance = dynamics.clumping * self.gross
+        chance = dynamics.clumping * self.gross + self.disturbance
         return kalman_filter(process_of(dynamics, self.step), scales, self.net, chance)
 
     def scale_chances(self, filtered: Filtered) -> Floats:
@@ -92,6 +101,7 @@ def are_small_differences(history: NetHistory) -> bool:
 
 
 def fit_nets(history: NetHistory) -> xr.Dataset:
+    history = history._replace(disturbance=_disturbances(history))
     samples = _sample_dynamics(history)
     typical = Dynamics(*np.median(samples, axis=0))
     filtered = history.filtered(typical)
@@ -111,6 +121,7 @@ def fit_nets(history: NetHistory) -> xr.Dataset:
             "net_dynamics": (("net_sample", "net_parameter"), samples),
             "place_net": (series, history.net),
             "place_gross": (series, history.gross),
+            "net_disturbance": (series, history.disturbance),
             "net_loading": (series, np.pad(shared, ((0, 0), (1, 0)))),
             "net_balance": ("origin", variance / variance.sum()),
             "net_widening": ("origin", _widening(variance, shared)),
@@ -135,34 +146,107 @@ def _widening(variance: Floats, shared: Floats) -> Floats:
     return factor
 
 
+class _Posterior:
+    """Of the dynamics, with each place's scale integrated out.
+
+    A point holds a standard normal score for each of them, and one for their common restlessness.
+    """
+
+    size = len(PRIOR) + 1
+
+    def __init__(self, history: NetHistory) -> None:
+        seen = np.flatnonzero(np.isfinite(history.net).any(axis=1))
+        # Places of all sizes, and more of the large ones, on which more people depend.
+        by_size = seen[np.argsort(history.usual_gross[seen], kind="stable")]
+        if len(seen) > _MOST_PLACES:
+            reach = np.sqrt(history.usual_gross[by_size]).cumsum()
+            marks = (np.arange(_MOST_PLACES) + 0.5) / _MOST_PLACES * reach[-1]
+            by_size = by_size[np.unique(np.searchsorted(reach, marks))]
+        known = np.broadcast_to(history.disturbance, history.net.shape)[by_size]
+        self._chosen = NetHistory(history.net[by_size], history.gross[by_size], history.step, known)
+        # Net flows sum to zero, so one place says nothing new.
+        self._weight = (len(seen) - 1) / (1 + len(seen) / _INDEPENDENT_PLACES) / len(by_size)
+
+    def dynamics(self, point: Floats) -> Dynamics:
+        values = np.array(PRIOR) * np.exp(np.array(PRIOR_SPREAD) * point[: len(PRIOR)])
+        d, factor = Dynamics(*values), np.exp(_RESTLESSNESS * point[len(PRIOR)])
+        moving = ("drift", "bend", "swing", "noise")
+        return d._replace(**{name: factor * getattr(d, name) for name in moving})
+
+    def log_density(self, point: Floats) -> float:
+        """Any further scores of the point say how disturbed each period but the last was."""
+        chosen, dynamics, scores = self._chosen, self.dynamics(point), SCALE_SCORES[1::2]
+        if len(point) > self.size:
+            shared = _shared_disturbance(chosen, dynamics, point[self.size :])
+            chosen = chosen._replace(disturbance=chosen.disturbance + shared)
+        logs = log_densities(chosen.filtered(dynamics, scores)).sum(axis=-1) - scores**2 / 2
+        return float(self._weight * np.logaddexp.reduce(logs, axis=1).sum() - point @ point / 2)
+
+    def mode(self, start: Floats) -> Floats:
+        from scipy.optimize import minimize  # slow to import, and drawing does without it
+
+        bounds = [(-4, 4)] * self.size + [(0, 4)] * (len(start) - self.size)
+        options = {"maxiter": 25}
+        return minimize(lambda p: -self.log_density(p), start, bounds=bounds, options=options).x
+
+
+def _shared_disturbance(history: NetHistory, dynamics: Dynamics, scores: Floats) -> Floats:
+    """What the ``scores`` of all periods but the last add to the variance of the usual noise."""
+    usual = scales_of(dynamics, history.usual_gross, history.step, np.zeros(1))
+    factors = np.exp(2 * _DISTURBED * np.append(scores, 0)) - 1
+    return (usual * dynamics.noise) ** 2 * factors / history.step
+
+
+def _disturbances(history: NetHistory) -> Floats:
+    """The variances (place, period) of what befell all places in a period, or one of them.
+
+    Without them, one earthquake would make a steady country look restless for good. The last period
+    has none: nothing shows yet that its change has passed.
+    """
+    places, periods = history.net.shape
+    own, point = np.zeros((places, periods)), np.zeros(_Posterior.size + periods - 1)
+    for _ in range(2):
+        posterior = _Posterior(history._replace(disturbance=own))
+        point = posterior.mode(point)
+        dynamics = posterior.dynamics(point)
+        shared = _shared_disturbance(history, dynamics, point[posterior.size :])
+        own = _outliers(history._replace(disturbance=shared), dynamics)
+    return shared + own
+
+
+def _outliers(history: NetHistory, dynamics: Dynamics) -> Floats:
+    """The squared misses of the net flows that a place's other periods cannot explain."""
+    (places, periods), seen = history.net.shape, np.isfinite(history.net)
+    # Halfway to the place's own scale, which its outliers have raised.
+    scores = history.scale_chances(history.filtered(dynamics)) @ SCALE_SCORES / 2
+    scales = scales_of(dynamics, history.usual_gross, history.step, scores[:, None])
+    lasting = scales[..., None] ** 2 * process_of(dynamics, history.step).covariance(
+        np.arange(periods)
+    )
+    lasting *= seen[:, None] & seen[..., None]
+    passing = dynamics.clumping * history.gross + history.disturbance
+    own, rows = np.zeros((places, periods)), np.arange(places)
+    for _ in range(max(periods // 5, 2) * (periods > 2)):
+        precision = np.linalg.inv(lasting + (passing + own)[..., None] * np.eye(periods))
+        sharpness = np.einsum("itt->it", precision)
+        misses = (precision * np.nan_to_num(history.net)[:, None]).sum(axis=-1) / sharpness
+        squares = misses**2 * sharpness
+        worst = squares.argmax(axis=1)
+        outlying = (squares[rows, worst] > _OUTLYING**2) & (worst < periods - 1)
+        own[rows, worst] += outlying * misses[rows, worst] ** 2
+    return own
+
+
 def _sample_dynamics(history: NetHistory) -> Floats:
-    """Samples (sample, parameter) of the posterior, with each place's scale integrated out."""
-    seen = np.flatnonzero(np.isfinite(history.net).any(axis=1))
-    # Places of all sizes, and more of the large ones, on which more people depend.
-    by_size = seen[np.argsort(history.usual_gross[seen], kind="stable")]
-    if len(seen) > _MOST_PLACES:
-        reach = np.sqrt(history.usual_gross[by_size]).cumsum()
-        marks = (np.arange(_MOST_PLACES) + 0.5) / _MOST_PLACES * reach[-1]
-        by_size = by_size[np.unique(np.searchsorted(reach, marks))]
-    chosen = NetHistory(history.net[by_size], history.gross[by_size], history.step)
-    # Net flows sum to zero, so one place says nothing new.
-    weight = (len(seen) - 1) / (1 + len(seen) / _INDEPENDENT_PLACES) / len(by_size)
-    scores = SCALE_SCORES[1::2]
-
-    def parameters(point: Floats) -> Floats:
-        return np.array(PRIOR) * np.exp(np.array(PRIOR_SPREAD) * point)
-
-    def log_posterior(point: Floats) -> float:
-        filtered = chosen.filtered(Dynamics(*parameters(point)), scores)
-        logs = log_densities(filtered).sum(axis=-1) - scores**2 / 2
-        return float(weight * np.logaddexp.reduce(logs, axis=1).sum() - point @ point / 2)
-
-    return parameters(_metropolis(log_posterior, len(PRIOR)))
+    """Samples (sample, parameter) of the posterior."""
+    posterior = _Posterior(history)
+    points = _metropolis(posterior.log_density, posterior.mode(np.zeros(posterior.size)))
+    return np.array([posterior.dynamics(point) for point in points])
 
 
-def _metropolis(log_density: Callable[[Floats], float], size: int) -> Floats:
-    """A random walk from zero. Each round shapes its steps like the later half so far."""
-    rng, point = np.random.default_rng(0), np.zeros(size)
+def _metropolis(log_density: Callable[[Floats], float], point: Floats) -> Floats:
+    """A random walk from ``point``. Each round shapes its steps like the later half so far."""
+    rng, size = np.random.default_rng(0), len(point)
     height, chain = log_density(point), []
     root: NDArray[np.floating] = 0.3 * np.eye(size)
     for _ in range(_ROUNDS):

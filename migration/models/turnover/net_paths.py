@@ -25,6 +25,8 @@ class NetPath:
     scale: Floats  # place
     state: Floats  # place, state
     turbulence: Floats  # place: the log of a factor on the scale
+    usual: Floats  # place: the scale that its size suggests
+    upsets: Floats  # past period: the variance of its disturbance, at a scale of one
 
 
 class NetPaths:
@@ -36,6 +38,10 @@ class NetPaths:
             for name in ("place_net", "place_gross", "net_loading")
         )
         self._history = NetHistory(net, gross, int(fit.attrs["step"]))
+        self._disturbed = "net_disturbance" in fit  # an earlier fit has it in its noise
+        if self._disturbed:
+            passed = fit["net_disturbance"].transpose("origin", "net_period").values
+            self._history = self._history._replace(disturbance=np.ascontiguousarray(passed))
         self._gross = self._history.usual_gross
         self._samples = fit["net_dynamics"].values
         self._own = np.sqrt(1 - (self._loading**2).sum(axis=1))
@@ -59,12 +65,15 @@ class NetPaths:
         covariance = filtered.covariance[places, chosen]
         root = np.linalg.cholesky(covariance + 1e-9 * covariance * np.eye(3))
         error = (root * self._shocks(rng, 3)[:, None]).sum(axis=-1)
+        usual = scales_of(dynamics, self._gross, history.step, np.zeros(1))
         return NetPath(
             process_of(dynamics, history.step),
             dynamics.clumping * self._gross,
             scales_of(dynamics, self._gross, history.step, SCALE_SCORES)[places, chosen],
             filtered.mean[places, chosen] + error,
             self._turbulence(rng),
+            usual[:, 0],
+            np.median(history.disturbance / usual**2, axis=0),
         )
 
     def _step(self, path: NetPath, rng: np.random.Generator, growth: Floats) -> Floats:
@@ -72,7 +81,9 @@ class NetPaths:
         path.turbulence = lasts * path.turbulence + np.sqrt(1 - lasts**2) * self._turbulence(rng)
         scale, shocks = path.scale * np.exp(path.turbulence), self._shocks(rng, 4)
         path.state = process.advance(path.state, scale, shocks[:, :-1])
-        noise = np.sqrt(scale**2 * process.noise + path.chance) * shocks[:, -1]
+        # The future is disturbed as often, and as much, as the past was for most places.
+        upset = rng.choice(path.upsets) * path.usual**2 if self._disturbed else 0.0
+        noise = np.sqrt(scale**2 * process.noise + path.chance + upset) * shocks[:, -1]
         net = (lasting(path.state) + noise) * (self._balance > 0)
         net *= net_exposure(net, growth, self._base)
         share = self._balance * growth

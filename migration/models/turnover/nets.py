@@ -44,7 +44,7 @@ class Dynamics(NamedTuple):
 
 # The priors are lognormal, with these medians and standard deviations of the log.
 PRIOR = Dynamics(0.08, 0.007, 0.001, 0.025, 0.006, 3.5, 5.0, 0.015, 1.3, 0.88, 0.4)
-PRIOR_SPREAD = Dynamics(0.8, 0.9, 1.1, 0.8, 0.9, 0.6, 0.6, 0.8, 0.6, 0.15, 0.4)
+PRIOR_SPREAD = Dynamics(0.8, 0.75, 1.0, 0.62, 0.75, 0.6, 0.6, 0.8, 0.6, 0.15, 0.4)
 
 
 def process_of(d: Dynamics, step: int) -> Process:

@@ -25,7 +25,7 @@ from .terms import (
     terms_by_period,
 )
 
-VERSION = 8
+VERSION = 10
 
 # Pairs have their own curves in each class of size; lone pairs have as many classes again.
 _SIZE_EDGES = (30, 1000, 30_000)
