@@ -68,8 +68,9 @@ def plan_targets(
             )
         targets.append(replace(one, from_places=source == "places"))
 
+    names = [entry.name for entry in inputs.places.entries]
     for from_places, origin in ((False, "outside the run"), (True, "the run's other places")):
-        if named := [places[one.row] for one in targets if one.from_places == from_places]:
+        if named := [names[one.row] for one in targets if one.from_places == from_places]:
             ledger.note(
                 "targets",
                 f"Extra migrants from or to {origin} steer {listing(named)} in each trajectory. "

@@ -143,7 +143,9 @@ def nation(folder):
     return path
 
 
-@pytest.mark.parametrize("choices", [(), ("birthplace",), ("varied",), ("birthplace", "housing")])
+@pytest.mark.parametrize(
+    "choices", [(), ("birthplace",), ("varied",), ("chance",), ("birthplace", "housing")]
+)
 def test_components_add_up(run, nation, choices):
     plain = run(*choices, constrain={"result": nation})
     result = run(*choices, constrain={"result": nation, "components": True})

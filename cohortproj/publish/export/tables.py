@@ -26,6 +26,7 @@ _QUANTILE_BYTES = 128e6
 _ADDITIVE: tuple[str, ...] = ("population", "births", "deaths", "births_by_age", "deaths_by_age")
 _ADDITIVE += ("adjustment", "adjustment_by_age", "transitions")
 _ADDITIVE += ("net_transitions", "net_transitions_by_age")
+_ADDITIVE += ("target_migration", "target_migration_by_age")
 # The tables of arrivals or departures, and their column that says whether these are real.
 ONE_WAY = ("immigration", "emigration", "immigration_by_age", "emigration_by_age")
 GROSS = "basis"
