@@ -38,7 +38,9 @@ def show_unclear(problems: list[str], settings: RunSettings, folder: Path) -> li
         specs = {key: spec for key, spec in _specs(settings) if path in spec.paths()}
         found = {}
         for key, spec in specs.items():
-            given = _merged({"file": None} | spec.model_dump(mode="json"), {})
+            given = _merged(
+                {"file": None} | spec.model_dump(mode="json", exclude_defaults=True), {}
+            )
             given["file"] = _relative(given["file"], folder)
             asking = [problem for problem in own if problem.key == key] or own
             size = sum(Path(one).stat().st_size for one in spec.paths() if Path(one).is_file())
@@ -83,6 +85,8 @@ class _Search:
             try:
                 # Through the very text that will be printed.
                 typed = tomllib.loads("\n".join(_assignments(hints)))
+                # A section may have keys that are not about reading its table.
+                typed = {key: typed[key] for key in typed if key in TableSpec.model_fields}
                 spec = TableSpec.model_validate(typed, context={"folder": self.folder})
                 found.append(_Tried(hints, said, describe_table(spec.read(**self.asked))))
             except InputError as error:
