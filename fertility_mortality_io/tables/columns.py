@@ -287,7 +287,7 @@ def _holds_labels(
     usual = np.median(counts)
     are_whole = all(x.isdecimal() or parse_time(x) or not re.search(r"\d", x) for x in labels)
     is_regular = usual > 3 and (counts == usual).mean() >= 0.5
-    follows_words = any(not sheet.holds_numbers(k, True) for k in range(j + 1, free[-1]))
+    follows_words = sheet.has_words(slice(j + 1, free[-1]))
     return are_whole and (is_regular or follows_words)
 
 
@@ -394,6 +394,7 @@ def _value_columns(
     readings = [
         Reading({"columns": {"value": headings[j]}}, f"{sheet.place(j)} holds the {quantity.words}")
         for j in single or [j for j in numeric if not is_measure(headings[j])]
+        if single or not all(map(parse_time, sheet.labels(j)))
     ][:_OFFERED]
     if len(numeric) > 1 and quantity.is_count and not single and not foreign:
         readings += [Reading({"wide": "sex"}, "the columns are the sexes")] * (

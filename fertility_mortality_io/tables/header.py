@@ -79,6 +79,11 @@ class Sheet:
         present, numbers = self._counts
         return bool(numbers[j] > present[j] / 2) if present[j] else empty
 
+    def has_words(self, columns: slice) -> bool:
+        """Whether any of these columns, of which there may be thousands, is not of numbers."""
+        present, numbers = (counts[columns] for counts in self._counts)
+        return bool(((present > 0) & (numbers <= present / 2)).any())
+
     @cached_property
     def _counts(self) -> list[NDArray[np.intp]]:
         """Of each column's first cells, those that are not missing and those that are numbers."""
