@@ -19,7 +19,7 @@ from .contents import spellings
 from .hints import Dimension, Hints
 from .incomplete import lists_only_events
 from .labels import OPEN, Age, Time, is_total, is_unknown, parse_age, parse_sex, parse_time, spacing
-from .places import is_aggregate, to_iso3
+from .places import is_aggregate, to_iso3, usual_spellings
 from .quantities import Quantity, squeeze
 from .rows import matching
 from .table import Log, Reading
@@ -35,6 +35,7 @@ class LeftOut(Enum):
 
 
 FROM_BIRTH = ("population", "mortality_rate", "death_probability", "deaths")
+_OF_WHICH = re.compile(r"(?i)\W*(of which|darunter|dar\.|dont|di cui|w tym|varav|в том числе)\W")
 _EXAMPLES = {
     "age": "0, 5-9 or 85+",
     "sex": "female or male",
@@ -109,6 +110,8 @@ class Labeller:
 
     def _sexes(self, labels: list[str]) -> list[Any]:
         parsed = [LeftOut.TOTAL if sex == "total" else sex for sex in _parsed(labels, parse_sex)]
+        if {"h", "m"} <= set(letters := [label.lower() for label in labels]):
+            parsed[letters.index("m")] = None  # beside hombres or homens, it may be the women
         parts = [code for code, sex in enumerate(parsed) if isinstance(sex, str)]
         if len({parsed[code] for code in parts}) == 2:
             parsed = self._by_arithmetic("sex", labels, parsed, parts)
@@ -209,11 +212,13 @@ class Labeller:
     def _places(self, dimension: Dimension, labels: list[str]) -> list[Any]:
         places: list[Any] = []
         groups = []
-        capitals_first = sorted(labels, key=str.isupper, reverse=True)
-        cased = {label.casefold(): label for label in capitals_first if len(label) > 3}
-        if odd := [label for label in labels if cased.get(label.casefold(), label) != label]:
-            self.log.note(f"took {listing(odd)} for the same as in another case of letters.")
-            labels = [cased.get(label.casefold(), label) for label in labels]
+        if usual := usual_spellings(labels, self.cells.keys[dimension].codes):
+            self.log.note(
+                f"took {listing(usual)} for the same as in another case of letters, or without "
+                "the last mark."
+            )
+            labels = [usual.get(label, label) for label in labels]
+        extras = self._parts_of_places(dimension, labels)
         among = self.cells.layout.has_aggregates
         grouped = {label for label in labels if (among or self.countries) and is_aggregate(label)}
         codes = {label for label in grouped if label.isdecimal()}
@@ -225,6 +230,8 @@ class Labeller:
             place: Any = label
             if code == total:
                 place = LeftOut.TOTAL
+            elif code in extras:
+                place = LeftOut.OTHER
             elif not label:
                 cause = f"{self._first(dimension, code)} has no {dimension}"
                 self.log.problem(f"{cause}. Fill it in. (pandas and R may blank out the name NA.)")
@@ -246,6 +253,25 @@ class Labeller:
         if groups:
             self.log.note(f"left out groups of countries: {listing(groups)}.")
         return places
+
+    def _parts_of_places(self, dimension: Dimension, labels: list[str]) -> list[int]:
+        """Rows "of which", if the total shows that their people are in another place too."""
+        extras = [code for code, label in enumerate(labels) if _OF_WHICH.match(label)]
+        if not extras or not self.quantity.is_count:
+            return []
+        totals = [code for code, label in enumerate(labels) if is_total(label)]
+        rest = [code for code in range(len(labels)) if code not in (*extras, *totals)]
+        slices, names = self._slices(dimension), listing(repr(labels[code]) for code in extras)
+        if any(slices.is_sum(total, rest + extras) for total in totals):
+            return []
+        if rest and any(slices.is_sum(total, rest) for total in totals):
+            self.log.note(f"left out {names}, as the total is complete without.", "found-by-sums")
+            return extras
+        self.log.note(
+            f"{names} may be part of another place, and counted twice. If so, use `filter`.",
+            "maybe-part",
+        )
+        return []
 
     def _total_of_places(self, dimension: Dimension, labels: list[str]) -> int | None:
         """A row without a place may be their sum, and so may a margin of a matrix of flows."""

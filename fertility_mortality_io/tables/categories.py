@@ -29,7 +29,7 @@ def settle_categories(cells: Cells, job: Request, log: Log) -> Cells:
             cells = cells.where(1, matching(key.labels, wanted, name, log)[key.codes])
     if (guess := cells.places) and cells.are_places_guessed:
         rivals = (c for axis in (0, 1) for c in _telling(cells, axis) if not c.is_summed)
-        if any(_evidence(rival) >= 0 for rival in rivals):
+        if any(_evidence(rival) >= 0 for rival in rivals) or _has_shares(cells, guess, job):
             cells = cells.doubting_places()
         else:
             where, labels = guess.place, listing(guess.key.labels, 3)
@@ -82,6 +82,16 @@ def _telling(cells: Cells, axis: int) -> list[Category]:
 def _evidence(category: Category) -> int:
     is_remark = DESCRIPTIVE.fullmatch(squeeze(category.heading))
     return -1 if is_remark else place_evidence(category.heading, category.key.labels)
+
+
+def _has_shares(cells: Cells, category: Category, job: Request) -> bool:
+    """Whether one of a few labels has percentages, beside another's whole and larger counts."""
+    key = category.key
+    if not job.quantity.is_count or len(key.labels) > _CHOICES_SHOWN:
+        return False
+    own = [np.compress(key.codes == n, cells.values, key.axis) for n in range(len(key.labels))]
+    kinds = {(bool((x % 1 > 0).any()), bool((x > 100).any())) for x in own}
+    return {(True, False), (False, True)} <= kinds
 
 
 def _may_be_places(cells: Cells, category: Category) -> bool:
@@ -154,6 +164,11 @@ def _question(cells: Cells, unsettled: list[Category], job: Request) -> tuple[st
     names = listing(repr(c.name) for c in [category, *(c for c in unsettled if c is not category)])
     said = f"They differ in {names} ({listing(category.key.labels)})."
     readings = _as_dimension(category, "sex") if _may_be_sexes(cells, category, job) else []
+    if _has_shares(cells, category, job):
+        return f"{said} Some seem to be percentages. Choose the counts with `filter`.", [
+            Reading({"filter": {category.name: label}}, f"{label!r} holds the counts")
+            for label in category.key.labels
+        ]
     if _may_be_places(cells, category) and not _are_choices(category):
         readings += _as_dimension(category, "location")
     elif "location" not in cells.keys:  # the places may have been added up by mistake
@@ -164,6 +179,10 @@ def _question(cells: Cells, unsettled: list[Category], job: Request) -> tuple[st
     elif category.key.axis == cells.keys["location"].axis and _splits_places(cells, category):
         readings += _as_dimension(category, "location")
     readings += _as_one(cells, category, job)
+    if "location" not in cells.keys and _evidence(category) < 0 and len(readings) == 1:
+        is_apart = job.quantity.is_count and not job.quantity.is_bilateral
+        if is_apart and not _are_choices(category):  # each group may be projected on its own
+            readings += _as_dimension(category, "location")
     if named := _named_totals(category):
         return f"{said} Keep only {category.key.labels[named[0]]!r} with `filter`.", readings
     if _are_choices(category) or not job.quantity.is_count:

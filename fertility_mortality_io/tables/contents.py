@@ -27,13 +27,25 @@ _OTHER_WORDS = (
     r"|divorced|civil ?(stand|status)|familienstand|educat\w+|ethnic\w*|race|religion|parity"
     r"|causes?|triangle|occupation|statistics?|births|deaths|population)\b"
 )
-CHOICES = r"\b(low|high|medium|lower|upper|scenario|variant|percent|rate|agedef|error)\b"
+CHOICES = (
+    r"\b(low|high|medium|lower|upper|s[cz]enario|variante?|alternativ\w*|percent|rate|agedef"
+    r"|error)\b"
+)
+# "New" and "old" name an end only before such words: New York is no destination.
+_OF_A_HOME = rf"(?=\W*($|resid|address|home|dwelling|{_PLACE_WORDS}))"
+# Words of a corner under which the rows may well be the destinations.
+_ARRIVING = (
+    r"resid|migra|partner|\bin\b|^d\W|\b(dokad|kam|hova|kuhu|minne|naar|vers|hacia|para|ke)\b"
+    r"|llegada|chegada|zuz[ou]g|ankunft|aankomst|vestiging|accueil|iscrizion|docelow|napływ|pristeh"
+    r"|var\u0131s|tujuan|куда|прибы|въезд|назнач|전입|도착|迁入|遷入|目的|到|现住"
+)
 _ENDS = {
-    "origin": r"\b(from|orig\w*|depart(ure|ing)?s?|previous|former|ago|last|old|sending|source"
+    "origin": r"\b(from|orig\w*|depart(ure|ing)?s?|previous|former|ago|last|sending|source"
     r"|leav\w+|out|herkunft\w*|von|fra|fran|(fra|ut)flytt?\w*|procedencia|provenance|lahto\w*)\b"
-    r"|前住地|転出",
-    "destination": r"\b(to|into|dest\w*|arriv\w+|new|current|present|host|receiving|target|ziel\w*"
-    r"|nach|till?|(til|in)flytt?\w*|bestemming|tulo\w*)\b|現住地|転入",
+    rf"|前住地|転出|\bold\b{_OF_A_HOME}",
+    "destination": r"\b(to|into|dest\w*|arriv\w+|current|present|host|receiving|target|ziel\w*"
+    r"|nach|till?|(til|in)flytt?\w*|bestemming|tulo\w*)\b|現住地|転入"
+    rf"|\bnew\b{_OF_A_HOME}",
 }
 
 
@@ -136,6 +148,8 @@ def _age_at_an_end(text: str) -> tuple[str, str] | None:
 def place_evidence(heading: str, labels: Collection[str]) -> int:
     """1 if these seem to be places, -1 if they seem to be something else, and otherwise 0."""
     own = [label for label in labels if not is_total(label)]
+    if re.fullmatch(rf"(population|education\w*|statistics?) ({_PLACE_WORDS})", _words(heading)):
+        return 1
     if re.search(f"{_OTHER_WORDS}|{CHOICES}", _words(heading)):
         return -1
     if re.search(_PLACE_WORDS, _words(heading)):
@@ -155,6 +169,22 @@ def speaks_of_places(title: str) -> bool:
 def is_just_a_place(heading: str) -> bool:
     """Whether a heading says no more than that its labels are places."""
     return not re.sub(rf"{_PLACE_WORDS}|\b(names?|codes?|id|unnamed)\b|\W|\d", "", _words(heading))
+
+
+def may_be_arrivals(corner: str) -> bool:
+    """Whether a matrix's corner gives cause to doubt that its rows are the origins.
+
+    >>> [may_be_arrivals(x) for x in ("Obec", "From To", "To From", "Provincia de acogida")]
+    [False, False, True, True]
+    """
+    words = _words(corner)
+    starts = {
+        end: at.start() for end, pattern in _ENDS.items() if (at := re.search(pattern, words))
+    }
+    if starts:
+        return "destination" in starts and starts["destination"] <= starts.get("origin", len(words))
+    is_qualified = re.search(rf"({_PLACE_WORDS}) (of|de|di|du|der|des|d')", words)
+    return bool(is_qualified or re.search(_ARRIVING, f"{words} {corner}"))
 
 
 def end_named(text: str) -> Dimension | None:

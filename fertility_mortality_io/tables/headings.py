@@ -28,7 +28,7 @@ REST = "*"
 # What stands beside an estimate.
 BESIDE = re.compile(
     r"(?i)\b(moe|margin of error|standard error|per ?cent(age)?|(lower|upper) (bound|limit))\b"
-    r"|%|^(se|flag|lower|upper)$"
+    r"|%|^(se|flag|lower|upper)$|\b(males|men|females|women) per 1[ ,.]?000? (fe|wo)?(males|men)\b"
 )
 _TRAJECTORY = r"\b(?:trajectory|traj|sim|simulation|draw|sample|run|v) ?(\d+)\b"
 

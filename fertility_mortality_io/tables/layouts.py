@@ -23,7 +23,18 @@ _HMD_TITLES = {
 }
 _UNIT_COLUMNS = r"units?(ofmeasure)?|indicde"
 _PER_YEAR = r"(per |/ ?)(year|annum)\b|[Aa]nnual average|[Aa]verage annual|[Yy]early"
-_HOUSEKEEPING = r"modified|updated?|extracted|published|released?|created|generated|stand|source"
+# What follows these words in a title is about the file, and not about its figures.
+_HOUSEKEEPING = (
+    r"modified|updated?|extracted|published|released?|created|generated|stand|source|downloaded"
+    r"|accessed|exported|printed|retrieved|saved|issued|queried|(revised|produced|prepared) on"
+    r"|date of (export|extraction|publication)|(export|extraction|publication|download) date"
+    r"|abgerufen|erstellt|aktualisiert|extraite?s?|export[ée]e?s?|mise? à jour|actuali[sz]\w+"
+    r"|consultado|estratti|aggiorna\w+|[ou]pp?dater\w+|gewijzigd|päivitetty"
+)
+# Multiples that `units` has no word for.
+_OTHER_MULTIPLES = (
+    r"(?i)(\bin |\()(hundreds|lakhs?|crores?)\b|(?<![\d每十百])(?<!\d )[万萬]人(?!当|あたり)"
+)
 _R_HEADINGS = r"(pop|mig|mx|e0)[fmb]?|tfr|pasfr|srb"
 
 
@@ -45,7 +56,7 @@ class TableLayout:
 def recognise(sheet: Sheet, plan: ColumnRoles, quantity: Quantity, log: Log) -> TableLayout:
     layout = _publisher(sheet, plan, quantity, log)
     heading = sheet.headings[next(iter(plan.values))].replace("_", " ")
-    title = re.sub(rf"(?i)\b({_HOUSEKEEPING}|downloaded|accessed)\b.*", "", sheet.title)
+    title = re.sub(rf"(?i)\b({_HOUSEKEEPING})\b.*", "", sheet.title)
     # Where the years run across, their headings may each have a day of their own.
     dated = parse_time(heading) is None and day_named(heading)
     per_year = re.search(rf"(?i){_PER_YEAR}|annual", heading) or re.search(_PER_YEAR, title)
@@ -111,6 +122,15 @@ def heading_units(heading: str, quantity: Quantity) -> Units | None:
     return units_named(heading) or ("rate" if is_rate else None)
 
 
+def _said_of_all_cells(sheet: Sheet, plan: ColumnRoles) -> list[str]:
+    """The headings of the ages and years, and the text of constant columns, may state a unit."""
+    corner = [sheet.headings[j] for name, j in plan.keys.items() if name in ("age", "year", "sex")]
+    worded = (j for j in plan.others if not sheet.holds_numbers(j, True))
+    constant = [own[0] for j in worded if len(own := sheet.labels(j)) == 1]
+    # Thousand Oaks is a town.
+    return corner + [x for x in constant if not re.search(r"(Thousand|Million) [A-Z]", x)]
+
+
 def _declared_units(sheet: Sheet, plan: ColumnRoles, quantity: Quantity, log: Log) -> Units | None:
     """From the heading of the values, a column of units, or the title."""
     first, labels = next(iter(plan.values.items()))
@@ -124,7 +144,15 @@ def _declared_units(sheet: Sheet, plan: ColumnRoles, quantity: Quantity, log: Lo
                 raise log.error(f"its column {name!r} mixes units. Choose one with `filter`.")
             units = units or found.pop()
     # A title may speak of anything, so only units that suit the quantity count.
-    titled = units_named(re.sub(r"\d[\d ,.]* (thousand|million)\b", "", sheet.title))
+    said = "\n".join([sheet.title, *_said_of_all_cells(sheet, plan)])
+    sizes = r"\d[\d ,.]* (thousand|million|tausend|tys|тыс)\b"
+    titled = units_named(re.sub(sizes, "", said, flags=re.IGNORECASE))
+    if quantity.is_count and (odd := re.search(_OTHER_MULTIPLES, f"{said} {sheet.name(first)}")):
+        log.note(
+            f"it says {odd[0].lstrip('(')!r}, which was not applied. If the figures are in that "
+            "unit, multiply them out.",
+            "unit-not-applied",
+        )
     suitable = ("thousands", "millions") if quantity.is_count else ("per 1000", "per 100000")
     if quantity.name.endswith("migration") and re.search(r"(?i)\brates?\b", sheet.title):
         suitable = ("per 1000", "per 100000")

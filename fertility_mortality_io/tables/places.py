@@ -6,6 +6,9 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .quantities import squeeze
 
 # Spellings of the UN, Eurostat and the World Bank that ISO 3166 lacks.
@@ -80,6 +83,24 @@ def country_named(title: str) -> str | None:
         found |= {to_iso3(name)} if name else set()
         at += name.count(" ") + 1
     return found.pop() if len(found) == 1 else None
+
+
+def usual_spellings(labels: list[str], codes: NDArray[np.intp]) -> dict[str, str]:
+    """Other spellings of one place. Short ones may be codes that differ, so they must be rare.
+
+    >>> usual_spellings(["LUX", "lux.", "Ab", "AB"], np.array([0, 0, 0, 1, 2, 3]))
+    {'lux.': 'LUX'}
+    """
+    capitals_first = sorted(labels, key=str.isupper, reverse=True)
+    cased = {label.casefold(): label for label in capitals_first if len(label) > 3}
+    usual = {label: cased.get(label.casefold(), label) for label in labels}
+    uses = dict(zip(labels, np.bincount(codes, minlength=len(labels)).tolist(), strict=True))
+    bare = {label: label.casefold().rstrip(".,;: ") for label in labels}
+    commonest = {bare[label]: label for label in sorted(labels, key=uses.__getitem__)}
+    for label in labels:
+        if 2 * uses[label] < uses[main := commonest[bare[label]]] and re.search(r"[^\W\d]", label):
+            usual[label] = usual[main]
+    return {label: main for label, main in usual.items() if main != label}
 
 
 def is_aggregate(label: str) -> bool:

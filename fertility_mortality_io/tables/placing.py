@@ -3,7 +3,7 @@
 import re
 
 from ..errors import listing
-from .contents import end_named, is_just_a_place, place_evidence, speaks_of_places
+from .contents import end_named, may_be_arrivals, place_evidence, speaks_of_places
 from .header import Sheet
 from .headings import Labels, is_line
 from .hints import Dimension
@@ -114,10 +114,11 @@ def find_ends(
     heads = {cell for line in (sheet.headings, *(t.cells for t in sheet.tiers)) for cell in line}
     j = max(columns, key=lambda j: len(heads & set(sheet.labels(j))))
     pair = [k for k in columns if k != j and set(sheet.labels(k)) & set(sheet.labels(j))][:1]
-    if not pair and (end := _end_of_rows(sheet)):
+    if not pair and (end := _end_of_rows(sheet, j)):
         log.note(f"took the rows for the {end}s, as it says.", "found-by-contents", sheet.place(j))
         return keys | {end: j}
-    if not pair and is_just_a_place(sheet.headings[j]):  # the plain layout of a matrix
+    is_doubted = may_be_arrivals(sheet.headings[j]) or end_named(_overhead(sheet, log)) == "origin"
+    if not pair and not is_doubted:  # the plain layout of a matrix
         log.note(
             "took the rows for the origins. If that is wrong, set `columns`.",
             "assumed-origins",
@@ -140,9 +141,18 @@ def find_ends(
     )
 
 
-def _end_of_rows(sheet: Sheet) -> Dimension | None:
-    """From a heading over all the columns, or from the title's words on rows or columns."""
+def _overhead(sheet: Sheet, log: Log) -> str:
+    """A lone text just above the columns, which may be their heading or a centred title."""
+    row = log.view.rows.get(sheet.line - 1) or [""]
+    return "" if row[0] or sum(map(bool, row)) != 1 else "".join(row)
+
+
+def _end_of_rows(sheet: Sheet, j: int) -> Dimension | None:
+    """From labels like "To West", a heading over all the columns, or the title's words."""
     opposite = {"origin": "destination", "destination": "origin"}
+    firsts = {x.partition(" ")[0].lower() for x in sheet.labels(j) if not is_total(x)}
+    if firsts in ({"from"}, {"to"}):
+        return end_named(firsts.pop())
     for tier in sheet.tiers:
         if len(own := set(tier.cells[1:]) - {""}) == 1 and (end := end_named(own.pop())):
             return opposite[end]

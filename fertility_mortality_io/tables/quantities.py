@@ -171,9 +171,15 @@ _DIMENSION_NAMES: dict[Dimension, list[str]] = {
     ],
     "trajectory": [r"(trajectory|traj|sim|simulation|draw|sample|iteration|replicate)(id|no)?"],
 }
+_PER = r"(per|/|\b(pro|je|pour|por|pr\.?|na|на)( cada)?) ?"
+_THOUSAND = (
+    r"tausend|tsd|milliers|miles de|en miles|milhares|mil (pessoas|habitantes)|migliaia"
+    r"|tusen(tal|der)?|tusinde?r?|duizend(en|tallen)?|tuhatta|tys|тыс(яч\w*)?"
+)
 _UNITS: list[tuple[Units, str]] = [
-    ("per 100000", r"(per|/) ?100[ ,.]?000"),
-    ("per 1000", r"(per|/) ?(1[ ,.]?000|thousand|mille)|‰"),
+    ("per 100000", rf"{_PER}100[ ,.]?000"),
+    ("per 1000", rf"{_PER}(1[ ,.]?000|thousand|mille|mil\b|({_THOUSAND})\b)|‰|人口千"),
+    ("thousands", rf"\b({_THOUSAND})\b|(?<![\d每万])(千人|천 ?명)(?!当|あたり|对|対|당)"),
     ("thousands", r"thousand|\bths\b|\b1[ ,.]?000s?(\)|$| persons| people)"),
     ("thousands", r"(?<![\d,.])(?<!\d )000s?\b"),
     ("millions", r"million|\bmio\b"),
