@@ -316,7 +316,7 @@ def test_a_large_result_is_thinned_by_summing_trajectories(small, monkeypatch):
     assert (grid.years, grid.ages) == ([2021, 2025, 2030, 2032], [0, 5, 10])
     assert grid.periods == [2021, 2024, 2029, 2031]
 
-    grid = quantile_tables.Grid([2020, 2030], [0, 50], 5)
+    grid = quantile_tables.ShownGrid([2020, 2030], [0, 50], 5)
     pyramids = quantile_tables.tables_of(all_places(small, "B"), grid).pyramids
     assert pyramids[0, 0, 1, :, :, 2].tolist() == [[660, 0], [440, 0]]
     monkeypatch.setattr(explorer, "MOST_PLACES", 3)
