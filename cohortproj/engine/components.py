@@ -25,6 +25,10 @@ _ROUNDS = 150
 _DEATHS_YIELD = 0.25
 # So many of a cell's people count in each component, so that one which the regions lack can grow.
 _TRACE = 1e-9
+# Net figures hide moves in both directions, taken as this share of the people in a year. Without
+# them a cohort's whole gap would fall on the few places that happen to gain, however small.
+_HIDDEN_MOVES = 0.1
+_FEW_DEATHS = 5.0  # an age with so many is halfway between its own factor and that of all ages
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,7 @@ class Components:
     immigration: Floats
     emigration: Floats
     gross: bool  # whether both directions are to match, and not only their difference
+    net_only: Sequence[str] = ()  # the places whose moves are only their cohorts' gains and losses
 
     def apply(
         self,
@@ -58,7 +63,10 @@ class Components:
         births = _scaled_births(lived.births, born, end, ages.index(inputs.mother_ages[0]))
 
         trace = _TRACE * (end + _TRACE)
-        mobile = trace * (WELCH_RAFTERY.weights(ages) + _TRACE)
+        schedule = WELCH_RAFTERY.weights(ages)
+        hidden = np.isin(places, list(self.net_only))[:, None, None]
+        mobile = trace * (schedule + _TRACE)
+        mobile += hidden * end * (_HIDDEN_MOVES * inputs.step * schedule / schedule.mean())
         from_regions, to_regions = _among_regions(moves, places)
         arriving: Floats = moves.arrivals - from_regions + mobile
         leaving: Floats = moves.departures - to_regions + mobile
@@ -83,10 +91,14 @@ class Components:
         )
         going, deaths = _within(closed + coming, going, deaths)
 
+        two_way = np.minimum(arriving, leaving) - mobile
+        arriving = arriving * _by_age_at_move(coming / own[0], early)
+        leaving = leaving * _by_age_at_move(going / own[1], early)
+        unseen = hidden * np.maximum(np.minimum(arriving, leaving) - np.maximum(two_way, 0), 0)
         moves = replace(
             moves,
-            arrivals=from_regions + arriving * _by_age_at_move(coming / own[0], early),
-            departures=to_regions + leaving * _by_age_at_move(going / own[1], early),
+            arrivals=from_regions + (arriving - unseen),
+            departures=to_regions + (leaving - unseen),
         )
         alive = np.maximum(lived.survivors + lived.cohort_deaths - deaths, 0)
         now = Survived(alive, births, deaths)
@@ -170,7 +182,10 @@ def _within(people: Floats, going: Floats, deaths: Floats) -> tuple[Floats, Floa
 def _rates_that_follow(
     rates: PeriodRates, before: Survived, after: Survived, inputs: Inputs
 ) -> PeriodRates:
-    """The rates times the factors on their events, so that TFR and e0 agree with the counts."""
+    """The rates times the factors on their events, so that TFR and e0 agree with the counts.
+
+    Those on deaths are of all places together: a small place's own are ratios of next to nothing.
+    """
     more = _ratio(summed(after.births, axes=2), summed(before.births, axes=2), otherwise=1)
     groups = np.array(inputs.life_table_ages) // inputs.step
 
@@ -184,8 +199,10 @@ def _rates_that_follow(
         chances, years, _ = table_columns(mortality, inputs.step)
         return summed(survivors(chances) * years)
 
-    factors = _ratio(at_age(after.cohort_deaths), at_age(before.cohort_deaths), otherwise=1)
-    mortality = rates.mortality_rate * np.maximum(factors, _TRACE)
+    died, had_died = (_over_places(one.cohort_deaths)[:, None] for one in (after, before))
+    overall = _ratio(summed(died) + _FEW_DEATHS, summed(had_died) + _FEW_DEATHS)[..., None]
+    factors = (at_age(died) + _FEW_DEATHS * overall) / (at_age(had_died) + _FEW_DEATHS)
+    mortality = rates.mortality_rate * factors
     return replace(
         rates,
         fertility_rate=rates.fertility_rate * more[..., None],

@@ -1,6 +1,7 @@
 """The births, deaths and foreign migration of a national result, in the periods of a run."""
 
 import hashlib
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -23,10 +24,11 @@ def national_components(
     settings: ConstrainSettings,
     constraint: Constraint,
     inputs: RunInputs,
-    regions_gross: bool,
+    linked: bool,
+    net_only: Sequence[str],
     ledger: Ledger,
 ) -> Components:
-    """``regions_gross``: whether the places' foreign moves are known in both directions."""
+    """``linked``: whether the places have flows. Those in ``net_only`` have only net figures."""
     path, years = settings.result, inputs.years
     assert path is not None
     with open_result(path) as result:
@@ -59,7 +61,7 @@ def national_components(
         counts = np.array(
             [nation[name].transpose("trajectory", "period", "sex") for name in _NAMES], float
         )
-        gross = regions_gross and not nation.get("location_net_only", True)
+        gross = linked and not net_only and not nation.get("location_net_only", True)
     births, deaths, arrivals, departures = np.add.reduceat(
         counts, range(0, len(periods), inputs.step // step), axis=2
     )
@@ -77,4 +79,4 @@ def national_components(
         ),
         key="constrain.components",
     )
-    return Components(constraint, births, deaths, arrivals, departures, gross)
+    return Components(constraint, births, deaths, arrivals, departures, gross, net_only)

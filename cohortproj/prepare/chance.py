@@ -19,9 +19,10 @@ def with_chance(plan: MigrationPlan, kind: str, inputs: RunInputs, ledger: Ledge
         _advise(plan, inputs, ledger)
         return plan
     ledger.use("chance", "seed")
-    text = "Births and deaths vary by chance. The result's TFR and e0 are the underlying rates."
+    text = "Births and deaths vary by chance."
     if fixed:
         text += f" So do the moves of {listing(fixed, 5)}."
+    text += " The result's TFR and e0 are the underlying rates."
     if net := sorted(set(fixed) & set(plan.marks.get("net_only", ()))):
         text += (
             f" Only net migration is given for {listing(net, 5)}, and more people move than that "

@@ -232,9 +232,9 @@ def _plan_steering(run: PreparedRun) -> None:
     if settings.constrain.components and run.constraint:
         with run.stage("constrain.components") as ledger:
             _refuse_subpopulations(run, "constrain.components")
-            gross = bool(linked) and not plan.marks.get("net_only")
+            net_only = list(plan.marks.get("net_only", ()))
             run.components = national_components(
-                settings.constrain, run.constraint, inputs, gross, ledger
+                settings.constrain, run.constraint, inputs, bool(linked), net_only, ledger
             )
     if settings.scenario.target or settings.scenario.housing:
         key = "scenario.target" if settings.scenario.target else "scenario.housing"
