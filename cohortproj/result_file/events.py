@@ -71,11 +71,12 @@ def missed_targets(
         miss = abs(result["target_shortfall"].sel(target=place).load())
         if miss.any():
             years = result["period"][miss.any("trajectory")].values + step
+            worst = 100 * float(miss.max())
             sentences.append(
                 f"The target for {place} could not be met within the caps on migration, in "
                 f"{int(miss.any('period').sum()):,} of {miss.sizes['trajectory']:,} trajectories: "
                 f"in {listing(years.tolist())} it is missed by up to "
-                f"{100 * float(miss.max()):.3g}%. See target_shortfall."
+                f"{worst:{',.0f' if worst >= 100 else '.3g'}}%. See target_shortfall."
             )
     return sentences
 

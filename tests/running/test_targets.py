@@ -98,6 +98,7 @@ def test_a_target_beyond_the_caps_is_reported(run):
     reached = people(result, "North").sel(year=2030)
     np.testing.assert_allclose(result["target_shortfall"].sel(period=2025)[:, 0], 1 - reached / 10)
     assert "North could not be met within the caps on migration, in 3 of 3" in notes(result)
+    assert "e+" not in notes(result)
     assert "could not be met" in " ".join(str(cohortproj.summary(result, "North")).split())
 
 
