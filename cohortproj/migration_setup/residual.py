@@ -12,6 +12,7 @@ from ..engine.step import survive
 from ..inputs.load import RunInputs
 from ..inputs.population import on_step
 from ..inputs.provenance import Ledger
+from ..text import listing
 from .past_residual import past_residual
 from .plan import MigrationRequest
 from .small_areas import FEWEST_PLACES
@@ -53,6 +54,16 @@ def residual_table(request: MigrationRequest, ledger: Ledger) -> Table:
         values = xr.concat([past.values, later.values], "period")
         return replace(later, values=values, notes=past.notes + later.notes)
     if (table := later or past) is None:
+        if own is not None and start - inputs.step in years and not pooled:
+            sizes = own.values.sel(year=start - inputs.step).sum(["sex", "age"], min_count=1)
+            if "location" in sizes.dims and (
+                empty := [one for one in sizes["location"].values[sizes == 0] if one in places]
+            ):
+                raise InputError(
+                    f"{own.source}: nobody lived in {listing(empty, 10)} in {start - inputs.step}, "
+                    'so migration.net = "residual" has no history there. Give the migration, or '
+                    f'set extend = "forecast" in a run of at least {FEWEST_PLACES} places.'
+                )
         raise InputError(
             f'migration.net = "residual" needs the populations of {start} and {inputs.years[1]}, '
             f"or those of {start - inputs.step} and {start} with death rates of that time. Name a "

@@ -120,3 +120,8 @@ def test_the_nation_may_be_an_earlier_result(people, result):
     towns = cohortproj.run(**keys(people, fertility=section, mortality=section, trajectories=4))
     np.testing.assert_allclose(towns["e0"], 83, atol=0.01)
     assert "no effect" not in towns.attrs["notes"]
+
+
+def test_an_empty_place_among_too_few_is_named(people):
+    with pytest.raises(cohortproj.InputError, match="nobody lived in Empty in 2019"):
+        cohortproj.run(**keys(people, locations=["College", "Nursery", "Empty"]))
