@@ -10,7 +10,7 @@ from ..indicators.fixed import held_fixed
 from ..indicators.selection import Place, Places, all_places, separately
 from ..indicators.statistics import Levels, bounds_of, probability, quantiles
 from ..result_file.opening import Result
-from ..result_file.reading import step_of
+from ..result_file.reading import rounding_of, step_of
 from ..result_file.slices import usable
 from ..settings.arrays import Array, plain
 from ..text import day_label, listing, period_remark
@@ -18,6 +18,8 @@ from .answer import Answer, as_table, at_dates, dates, table_rows
 from .pairing import shared_part, unshared_draws, unshared_settings
 
 _ROUNDING = 1e-12  # a smaller relative difference comes of the order of additions
+# A compact result keeps its totals over the ages to single precision, and fewer digits of the rest.
+_TOTALS, _SINGLE = {"population", "births", "deaths", "inflow", "outflow"}, 1e-6
 
 
 def compare(
@@ -84,6 +86,9 @@ def compare(
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=2)
     when = dates(first, separately(years) if plain(years) else [int(first["year"][-1])])
+    # Two results of one precision round the same number alike, so only a mixed pair needs room.
+    finer, coarser = sorted(rounding_of(run) for run in runs)
+    rounding = coarser if coarser > finer else _ROUNDING
     rows: list[dict] = []
     sentences, entries = {}, dict[str, Indicator]()
     for old, new in pairs:
@@ -97,9 +102,10 @@ def compare(
         for name in shared:
             start = at_dates(before[name], when)
             change = (at_dates(after[name], when) - start).assign_attrs(start.attrs)
+            least = min(rounding, _SINGLE) if name in _TOTALS else rounding
             more = {
                 "baseline": quantiles(start, 0.5).isel(quantile=0),
-                "probability_higher": probability(change > _ROUNDING * abs(start)).where(
+                "probability_higher": probability(change > least * abs(start)).where(
                     change.notnull().all("trajectory")
                 ),
             }
@@ -109,6 +115,11 @@ def compare(
         f"Baseline and difference are medians. {period_remark(first.attrs)}"
     ).strip()
     notes = [basis, *(entry.note for entry in entries.values() if entry.note), *doubts]
+    if coarser > finer:
+        notes.append(
+            f"Only one result is compact, so a rise of under {rounding:.3%} ({_SINGLE:.4%} for a "
+            "total of persons) may be its rounding, and does not count as higher."
+        )
     titles = {name: entry.title for name, entry in entries.items()}
     return Answer(
         as_table(rows), step_of(first), sentences, notes, titles, first.sizes["trajectory"]

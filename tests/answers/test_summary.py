@@ -62,6 +62,19 @@ def test_a_run_differs_from_itself_by_exactly_zero(small_file):
     assert (table[[*INTERVALS, "probability_higher"]] == 0).all(axis=None)
 
 
+def test_the_rounding_of_a_compact_result_does_not_count_as_higher(small):
+    def higher(name, old, young):
+        compact = small.copy(deep=True)
+        factor = np.where(small["age"] == 0, young, old)
+        compact["population"] = (small["population"] * factor).astype(np.float32)
+        return compare(small, compact, "A", indicators=name).table["probability_higher"].item()
+
+    assert higher("population", 1 + 3e-7, 1 + 3e-7) == 0
+    assert higher("population", 1 + 1e-5, 1 + 1e-5) == 1
+    assert higher("population_0_4", 1, 1 + 2**-14) == 0
+    assert higher("population_0_4", 1, 1.001) == 1
+
+
 def test_the_difference_is_taken_within_each_trajectory(small):
     scenario = small.copy(deep=True)
     scenario["population"].values[:, 2, 0, 0, 0] += [-10, 20, 30]
