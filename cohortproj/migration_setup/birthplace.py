@@ -61,6 +61,13 @@ def base_stock(
         f"Birthplaces: {said}, and absent pairs count as nobody. Who moves along any flows is "
         "modelled: people go where those of their birthplace live."
     )
+    if "age" not in stock.dims and not shares_only:
+        notes.append(
+            "The ages of the foreign-born follow one profile for all places, laid over each "
+            "place's own ages. They are too old where immigration is recent and the natives are "
+            "old, and no interval holds that error. Before you publish figures by age, give "
+            "stocks with ages."
+        )
     ledger.use("migration.birthplace")
     for note in notes:
         ledger.note("base-stock", note, key="migration.birthplace", file=table.source)

@@ -202,6 +202,13 @@ def test_a_summary_counts_those_born_in_a_place(land):
         cohortproj.summary(result, indicators="born_in_Oz")
 
 
+def test_a_run_warns_of_modelled_ages(land):
+    place, warning = land(5, places=["South"]), "one profile for all places"
+    aged = pd.concat([STOCKS.assign(age=age) for age in ("0-19", "20+")])
+    assert warning in str(run(place).attrs)
+    assert warning not in str(run(place, stocks=aged).attrs)
+
+
 def test_what_cannot_be_meant_is_refused(land):
     place = land(5)
     births = xr.DataArray([900.0, 100], {"subpopulation": NAMES}).expand_dims(
