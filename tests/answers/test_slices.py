@@ -19,10 +19,12 @@ from cohortproj.result_file.slices import usable
 from fertility_mortality_io.errors import InputError
 
 BACKWARDS = slice(None, None, -1)
+# These need variables that only some runs have.
+OF_OTHER_RUNS = ("subpopulation_share", "net_transitions", "target_migration")
 NAMES = {
     name: entry
     for name, entry in (STANDARD | ON_REQUEST).items()
-    if name not in ("foreign_born_share", "adjustment", "peak_year")
+    if name not in ("foreign_born_share", "adjustment", "peak_year", *OF_OTHER_RUNS)
 }
 # Each selection, and how many of the indicators of the group North it can still give.
 SLICES = {
