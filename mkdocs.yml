@@ -2,7 +2,7 @@ site_name: cohortproj
 site_description: Probabilistic population projection, with migration as flows between places
 strict: true
 use_directory_urls: false  # so that the site also works from a folder
-exclude_docs: "*.py"
+exclude_docs: "/*.py"
 hooks: [docs/hooks.py]
 validation:
   omitted_files: warn
