@@ -78,7 +78,8 @@ def _kind(label: str) -> str:
 def _is_mixed(sheet: Sheet, j: int) -> bool:
     """Whether a column has labels of several kinds, and the rows need some to be heads."""
     labels = pa.array(sheet.labels(j), TEXT)
-    words = labels.filter(~numbers.is_number(labels) & ~numbers.is_missing(labels)).to_pylist()
+    is_word = ~numbers.is_number(labels) & ~numbers.is_missing(labels)
+    words = labels.filter(pa.array(is_word)).to_pylist()
     kinds = set(map(_kind, labels.to_pylist())) - {_TOTAL, _ASIDE}
     are_figures = j and sheet.holds_numbers(j) and not look_like_ages(sheet.labels(j))
     if not words or len(kinds) < 2 or are_figures:
